@@ -1,0 +1,1 @@
+"""The benchmark papers: their models, their claims, and the reproduction."""

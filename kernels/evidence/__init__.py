@@ -1,0 +1,1 @@
+"""The tests that a run must pass to get a label."""

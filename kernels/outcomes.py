@@ -1,0 +1,53 @@
+"""What can become of a run. The numbers are written to stores: add to them, never renumber."""
+
+from enum import IntEnum
+
+
+class Regime(IntEnum):
+    PENDING = 0
+    EQUILIBRIUM = 1
+    PERIODIC = 2
+    EXTINCTION = 3
+    QUASIPERIODIC = 4
+    CHAOTIC = 5
+    HETEROCLINIC = 6
+    DIVERGED = 7
+    FAILED = 8
+    UNDECIDED = 9
+
+
+class Reason(IntEnum):
+    """Why a run has no label, or what is unusual about the one it has."""
+
+    NONE = 0
+    UNSTABLE = 1
+    NEUTRAL = 2
+    CRITICAL = 3
+    BLOW_UP = 4
+    UNBOUNDED = 5
+    NOT_FINITE = 6
+    STEP_TOO_SMALL = 7
+    STEP_TOO_LARGE = 8
+    BUDGET = 9
+    SADDLE = 10
+    DRIFTING = 11
+    TIME_DEPENDENT = 12
+
+
+EXPLANATIONS = {
+    Reason.NONE: "nothing unusual",
+    Reason.UNSTABLE: "the start lies exactly on an unstable state, which any disturbance would leave",
+    Reason.NEUTRAL: "one of a family of such states, so the start decides which",
+    Reason.CRITICAL: "on or next to a bifurcation, where the approach is slower than exponential",
+    Reason.BLOW_UP: "a state becomes infinite in finite time; check the signs in its equation",
+    Reason.UNBOUNDED: "a state grows without bound; check that something limits it",
+    Reason.NOT_FINITE: "an equation has no finite value; look for a division by zero, or a root or "
+    "logarithm of a negative number",
+    Reason.STEP_TOO_SMALL: "the step shrank to nothing; the run meets a singularity of the equations",
+    Reason.STEP_TOO_LARGE: "the fixed step is unstable; lower dt or use an adaptive method",
+    Reason.BUDGET: "the run had not settled when its steps ran out; raise max_steps",
+    Reason.SADDLE: "the run rests on an unstable equilibrium, as symmetric starts do; move the start a little",
+    Reason.DRIFTING: "a state keeps drifting; list it under `angles` if it is one, or raise max_steps",
+    Reason.TIME_DEPENDENT: "the equations keep changing with t; give `forcing_period` if they repeat, "
+    "or use integrate",
+}

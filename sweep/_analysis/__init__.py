@@ -1,0 +1,1 @@
+"""Tables, attractors, equilibria and borders."""

@@ -1,0 +1,1 @@
+"""Symbolic model to compiled kernels, and blocks of cells to results."""

@@ -1,0 +1,1 @@
+"""Plans of cells, their tiles, and running them on dask."""

@@ -1,0 +1,60 @@
+"""The variables of a result, declared once for the engine, the store and the reference page."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from math import nan
+
+from bifsweep.kernels.outcomes import Reason, Regime
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    dtype: str
+    fill: float | int | bool
+    meaning: str
+    # `state` or `mode`; both are as long as the model has states.
+    dimension: str | None = None
+    flags: type[IntEnum] | None = None
+
+    @property
+    def attrs(self) -> dict[str, object]:
+        attrs: dict[str, object] = {"long_name": self.meaning}
+        if self.flags:
+            attrs["flag_values"] = [int(flag) for flag in self.flags]
+            attrs["flag_meanings"] = " ".join(flag.name.lower() for flag in self.flags)
+        return attrs
+
+
+REGIME = Variable("regime", "int8", 0, "long-term behaviour", flags=Regime)
+REASON = Variable("reason", "int8", 0, "why there is no label, or what is unusual about it", flags=Reason)
+STEPS = Variable("steps", "int64", 0, "integration steps spent on the run")
+STIFF = Variable("stiff", "bool", False, "whether the run went to the stiff method")
+
+LABELLED = (
+    REGIME,
+    REASON,
+    Variable("survives", "bool", False, "false for a population that tends to zero", "state"),
+    Variable("final", "float64", nan, "the equilibrium, or a point on the attractor", "state"),
+    Variable("minimum", "float64", nan, "minimum over the attractor", "state"),
+    Variable("maximum", "float64", nan, "maximum over the attractor", "state"),
+    Variable("mean", "float64", nan, "time average over the attractor", "state"),
+    Variable("lowest", "float64", nan, "lowest value on the whole run, transient included", "state"),
+    Variable("period", "float64", nan, "period of the whole lap"),
+    Variable("peaks", "int16", 0, "local maxima in one lap", "state"),
+    Variable("locking", "int16", 0, "forcing periods in one lap"),
+    Variable("exponent", "float64", nan, "leading exponent per unit time"),
+    Variable("exponent_error", "float64", nan, "standard error of a Lyapunov exponent"),
+    Variable("decided_at", "float64", nan, "model time at which the run stopped"),
+    STEPS,
+    STIFF,
+)
+SPECTRUM = Variable("spectrum", "float64", nan, "all exponents per unit time, largest first", "mode")
+BELOW_LEVEL = Variable("below_level", "bool", False, "whether a population dips below the level", "state")
+
+INTEGRATED = (
+    Variable("final", "float64", nan, "the state at t_end; NaN if the run did not get there", "state"),
+    REASON,
+    STEPS,
+    STIFF,
+)
