@@ -1,0 +1,166 @@
+"""A system of ordinary differential equations, with its parameters and start."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from bifsweep._model.analysis import analyse
+from bifsweep._model.spec import check
+from bifsweep._model.symbolic import Symbolic
+
+
+class Model:
+    """An ODE model. The arguments are the keys of a model file, and a model never changes once made.
+
+    >>> Model(equations={"N": "r*N*(1 - N/K)"}, parameters={"r": 0.8, "K": 4}, initial={"N": 1}).states
+    ('N',)
+
+    Parameters
+    ----------
+    equations
+        d(state)/dt for each state, as text, in the order of the results' `state` dimension.
+    parameters, initial
+        The default value of each parameter, and the start of each state.
+    definitions, functions
+        Named expressions, such as `{"eaten": "N/(1 + N)"}` and `{"hill(x, K)": "x/(K + x)"}`.
+    populations
+        `"all"`, or the states that can go extinct. It affects labels, never the trajectory. The default is
+        every state if some state divides its own equation and no start is negative, and otherwise none.
+    angles
+        States that are taken modulo 2 pi.
+    forcing_period
+        The period in `t`, in terms of parameters, where it cannot be read off the equations.
+    name, description, citation, meanings
+        Text for readers. `meanings` maps a declared name to what it stands for.
+    equilibria
+        Names for equilibria, each with the populations that are present in it.
+    """
+
+    def __init__(
+        self,
+        equations: Mapping[str, str | float] | None = None,
+        *,
+        parameters: Mapping[str, float | str] | None = None,
+        initial: Mapping[str, float | str] | None = None,
+        definitions: Mapping[str, str | float] | None = None,
+        functions: Mapping[str, str] | None = None,
+        populations: str | Sequence[str] | None = None,
+        angles: Sequence[str] | None = None,
+        forcing_period: str | float | None = None,
+        name: str | None = None,
+        description: str | None = None,
+        citation: str | None = None,
+        meanings: Mapping[str, str] | None = None,
+        equilibria: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        keys = {key: value for key, value in locals().items() if key != "self"}
+        self._set_up(keys, "Model")
+        self._warn()
+
+    @classmethod
+    def _from_keys(cls, keys: Mapping[str, Any], origin: str) -> "Model":
+        """`origin` is the file that messages name."""
+        model = cls.__new__(cls)
+        model._set_up(keys, origin)
+        return model
+
+    def _set_up(self, keys: Mapping[str, Any], origin: str) -> None:
+        self._spec = check(keys, origin)
+        self._analysis = analyse(self._spec, origin)
+
+    def _warn(self) -> None:
+        for message in self._analysis.warnings:
+            warnings.warn(message, stacklevel=3)
+
+    @property
+    def name(self) -> str:
+        return self._spec.name or "model"
+
+    @property
+    def description(self) -> str:
+        return self._spec.description
+
+    @property
+    def citation(self) -> str:
+        return self._spec.citation
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return tuple(self._spec.equations)
+
+    @property
+    def equations(self) -> Mapping[str, str]:
+        return self._spec.equations
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return self._spec.parameters
+
+    @property
+    def initial(self) -> Mapping[str, float]:
+        return self._spec.initial
+
+    @property
+    def meanings(self) -> Mapping[str, str]:
+        return self._spec.meanings
+
+    @property
+    def angles(self) -> tuple[str, ...]:
+        return self._spec.angles
+
+    @property
+    def populations(self) -> tuple[str, ...]:
+        """The states that can go extinct, in a run from the model's own start."""
+        return self._populations_for(any(v < 0 for k, v in self.initial.items() if k not in self.angles))
+
+    @cached_property
+    def jacobian(self) -> sympy.ImmutableMatrix:
+        """d(equation i)/d(state j), in plain `sympy.Symbol`s with the declared names."""
+        from bifsweep._model.jacobian import jacobian
+
+        return jacobian(self._symbolic)
+
+    def to_toml(self) -> str:
+        """The text of a model file that gives this model back exactly."""
+        return self._text
+
+    @cached_property
+    def _text(self) -> str:
+        return self._spec.to_toml()
+
+    @property
+    def _symbolic(self) -> Symbolic:
+        return self._analysis.symbolic
+
+    def _populations_for(self, negative_start: bool) -> tuple[str, ...]:
+        if self._spec.populations is not None:
+            return self._spec.populations
+        if negative_start or not self._analysis.self_dividing:
+            return ()
+        return tuple(name for name in self.states if name not in self.angles)
+
+    def _equilibrium_name(self, present: frozenset[str]) -> str | None:
+        return next((name for name, states in self._spec.equilibria.items() if present == set(states)), None)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not name.startswith("_"):
+            raise AttributeError("A model cannot be changed. Pass params= or initial= to a sweep instead.")
+        super().__setattr__(name, value)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._text == other._text
+
+    def __hash__(self) -> int:
+        return hash(self._text)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from bifsweep._model.load import model_from_text
+
+        return model_from_text, (self._text,)
+
+    def __repr__(self) -> str:
+        states = ", ".join(self.states[:10]) + ", ..." * (len(self.states) > 10)
+        return f"<Model {self.name}: states {states}; {len(self.parameters)} parameters>"

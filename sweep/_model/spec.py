@@ -1,0 +1,234 @@
+"""The keys of a model file, checked and put in one form, and written back as TOML."""
+
+import json
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
+from numbers import Real
+from types import MappingProxyType
+from typing import Any, TypeVar
+
+from bifsweep._errors import BifsweepError, suggest
+from bifsweep._model.numeric import Point
+from bifsweep._model.scope import Scope, located
+from bifsweep._model.syntax import is_name, plain, shorten
+
+MAX_STATES = 1000
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Spec:
+    """One field for each key, in the order in which they are written."""
+
+    name: str
+    description: str
+    citation: str
+    # None leaves the choice to the default rule.
+    populations: tuple[str, ...] | None
+    angles: tuple[str, ...]
+    forcing_period: str | None
+    equations: Mapping[str, str]
+    definitions: Mapping[str, str]
+    functions: Mapping[str, str]
+    parameters: Mapping[str, float]
+    initial: Mapping[str, float]
+    meanings: Mapping[str, str]
+    equilibria: Mapping[str, tuple[str, ...]]
+
+    def to_toml(self) -> str:
+        lines = []
+        for key in KEYS:
+            value = getattr(self, key)
+            if isinstance(value, Mapping):
+                if value:
+                    lines += ["", f"[{key}]", *(f"{_key(k)} = {_toml(v)}" for k, v in value.items())]
+            elif value or (key == "populations" and value is not None):
+                lines.append(f"{key} = {_toml(value)}")
+        return "\n".join(lines).lstrip("\n") + "\n"
+
+
+KEYS = tuple(field.name for field in fields(Spec))
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_]+", name) else _toml(name)
+
+
+def _toml(value: object) -> str:
+    # JSON's strings, arrays and finite floats are TOML's too, except that TOML forbids a bare DEL.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def check(keys: Mapping[str, Any], origin: str) -> Spec:
+    """A value of None counts as a key that is left out."""
+    for key in keys:
+        if key not in KEYS:
+            raise BifsweepError(f"{origin}: unknown key {shorten(key)}. {suggest(key[:100], KEYS)}")
+
+    def table(key: str, place: str, convert: Callable[[Any], T]) -> dict[str, T]:
+        return _table(keys.get(key), key, convert, origin, place)
+
+    def single(key: str, convert: Callable[[Any], T], default: T) -> T:
+        with located(f"{origin}, {key}"):
+            return default if keys.get(key) is None else convert(keys[key])
+
+    equations = table("equations", "equation for", _expression)
+    parameters = table("parameters", "parameter", _number)
+    definitions = table("definitions", "definition of", _expression)
+    functions = table("functions", "function", _expression)
+    functions |= {key: definitions.pop(key) for key in list(definitions) if "(" in key}
+    with located(origin):
+        _check_names({"a state": equations, "a parameter": parameters, "a definition": definitions})
+    states = _Names(equations, "state")
+    angles = single("angles", states.subset, ())
+    populations = single("populations", lambda value: _populations(value, states, angles), None)
+    initial = table("initial", "start of", _number)
+    meanings = table("meanings", "meaning of", _text)
+    with located(f"{origin}, initial"):
+        initial = _complete(initial, states)
+    with located(f"{origin}, meanings"):
+        everything = _Names([*equations, *parameters, *definitions], "name")
+        meanings = {everything.find(name): text for name, text in meanings.items()}
+    return Spec(
+        name=single("name", _text, ""),
+        description=single("description", _text, ""),
+        citation=single("citation", _text, ""),
+        populations=populations,
+        angles=angles,
+        forcing_period=single("forcing_period", _expression, None),
+        equations=MappingProxyType(equations),
+        definitions=MappingProxyType(definitions),
+        functions=MappingProxyType(functions),
+        parameters=MappingProxyType(parameters),
+        initial=MappingProxyType(initial),
+        meanings=MappingProxyType(meanings),
+        equilibria=MappingProxyType(table("equilibria", "equilibrium", states.subset)),
+    )
+
+
+class _Names:
+    """Declared names, found by any spelling that looks the same."""
+
+    def __init__(self, names: Iterable[str], kind: str) -> None:
+        self.all = tuple(names)
+        self._by_spelling = {plain(name): name for name in self.all}
+        self._kind = kind
+
+    def find(self, name: object) -> str:
+        text = _text(name).strip()
+        if plain(text) not in self._by_spelling:
+            misplaced = text in KEYS and f"Move {text} above the first [table]."
+            raise BifsweepError(
+                f"unknown {self._kind} {shorten(text)}. {misplaced or suggest(text[:100], self.all)}"
+            )
+        return self._by_spelling[plain(text)]
+
+    def subset(self, value: object) -> tuple[str, ...]:
+        if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+            raise BifsweepError(f'expected a list such as ["{self.all[0]}"], not {_shown(value)}.')
+        chosen = set(map(self.find, value))
+        return tuple(name for name in self.all if name in chosen)
+
+
+def _table(value: Any, key: str, convert: Callable[[Any], T], origin: str, place: str) -> dict[str, T]:
+    if value is None:
+        return {}
+    if not hasattr(value, "items"):
+        raise BifsweepError(f"{origin}, {key}: expected names with their values, not {_shown(value)}.")
+    result: dict[str, T] = {}
+    for name, entry in value.items():
+        with located(f"{origin}, {key}"):
+            name = _text(name).strip()
+            if name in result:
+                raise BifsweepError(f"{shorten(name)} is given twice. Remove one.")
+        if name in ("populations", "angles") and (isinstance(entry, list) or entry == "all"):
+            raise BifsweepError(f"{origin}: {name} is inside [{key}]. Move it above the first [table].")
+        with located(f"{origin}, {place} {name if is_name(name) and len(name) < 40 else shorten(name)}"):
+            result[name] = convert(entry)
+    return result
+
+
+def _check_names(groups: dict[str, Mapping[str, object]]) -> None:
+    count = len(groups["a state"])
+    if not count:
+        raise BifsweepError('there are no equations. Add [equations] with a line such as x = "r*x*(1 - x)".')
+    if count > MAX_STATES:
+        raise BifsweepError(
+            f"there are {count:,} states, and the limit is {MAX_STATES:,}. Use a smaller model."
+        )
+    seen: dict[str, str] = {}
+    for kind, names in groups.items():
+        for name in names:
+            if not is_name(name):
+                derivative = re.fullmatch(r"d(\w+)/dt|(\w+)['′]", name)
+                remedy = "Use letters, digits and _, starting with a letter."
+                if derivative:
+                    remedy = f"Write just {derivative[1] or derivative[2]}."
+                raise BifsweepError(f"{shorten(name)} cannot be the name of {kind}. {remedy}")
+            if plain(name) in seen:
+                raise BifsweepError(f"{shorten(name)} is both {seen[plain(name)]} and {kind}. Rename one.")
+            seen[plain(name)] = kind
+
+
+def _populations(value: object, states: _Names, angles: tuple[str, ...]) -> tuple[str, ...]:
+    if isinstance(value, str):
+        if value not in ("all", "none"):
+            raise BifsweepError(f'expected "all" or a list such as ["{states.all[0]}"], not {_shown(value)}.')
+        return tuple(name for name in states.all if value == "all" and name not in angles)
+    chosen = states.subset(value)
+    if both := [name for name in chosen if name in angles]:
+        raise BifsweepError(f"{both[0]!r} is an angle, which cannot go extinct. Remove it from one list.")
+    return chosen
+
+
+def _complete(initial: dict[str, float], states: _Names) -> dict[str, float]:
+    starts = {states.find(name): value for name, value in initial.items()}
+    if len(starts) < len(initial):
+        raise BifsweepError("a state has two starts, in spellings that look alike. Remove one.")
+    if missing := [name for name in states.all if name not in starts]:
+        listed = ", ".join(map(shorten, missing[:8])) + ", ..." * (len(missing) > 8)
+        raise BifsweepError(f"no start for {listed}. Add one under [initial], such as {missing[0][:40]} = 1.")
+    return {name: starts[name] for name in states.all}
+
+
+def _shown(value: object) -> str:
+    return shorten(value) if isinstance(value, str) else f"a value of type {type(value).__name__}"
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str):
+        raise BifsweepError(f"expected text in quotes, not {_shown(value)}.")
+    if re.search("[\ud800-\udfff]", value):
+        raise BifsweepError("the text holds a broken Unicode character. Retype it.")
+    return str(value)
+
+
+def _expression(value: object) -> str:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return repr(_number(value))
+    if not isinstance(value, str):
+        raise BifsweepError(f'expected an expression in quotes, such as "r*x", not {_shown(value)}.')
+    return _text(value).strip()
+
+
+def _number(value: Any) -> float:
+    if isinstance(value, str):
+        try:
+            value = Point()(Scope({}).expression(value))
+        except BifsweepError as error:
+            if not str(error).startswith("unknown name"):
+                raise
+            raise BifsweepError(
+                f"{shorten(value)} is not a number. A value that depends on others belongs under definitions."
+            ) from None
+    if isinstance(value, bool) or not hasattr(value, "__float__") or getattr(value, "ndim", 0):
+        raise BifsweepError(f"expected one number, not {_shown(value)}. Values to vary go to the sweep.")
+    try:
+        result = float(value)
+    except (OverflowError, TypeError, ValueError):
+        result = math.nan
+    if not math.isfinite(result):
+        raise BifsweepError("the value is not a finite real number. Give one, such as 0.5.")
+    return result
