@@ -1,0 +1,167 @@
+"""The public calls that run a model."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from bifsweep._model.model import Model
+from bifsweep._run.in_memory import run_in_memory
+from bifsweep._run.machines import Machines
+from bifsweep._run.plan import Plan
+from bifsweep._run.request import make_plan
+from bifsweep._run.trajectory import require_end, simulate
+from bifsweep._store.location import Location, StoreLike
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from distributed import Client
+    from numpy.typing import ArrayLike
+
+__all__ = ["integrate", "retry", "simulate", "sweep"]
+
+
+def sweep(
+    model: Model | str | os.PathLike[str],
+    axes: Mapping[str, ArrayLike] | None = None,
+    *,
+    samples: Any = None,
+    starts: Any = None,
+    params: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | None = None,
+    store: StoreLike | None = None,
+    workers: int | None = None,
+    client: Client | None = None,
+    driver_writes: bool = False,
+    progress: bool | None = None,
+    method: str | None = None,
+    rtol: float | None = None,
+    dt: float | None = None,
+    max_steps: int | None = None,
+    spectrum: bool = False,
+    extinction_level: float | Mapping[str, float] | None = None,
+) -> xr.Dataset:
+    """Run the model in every cell until there is evidence for its long-term behaviour.
+
+    Parameters
+    ----------
+    model
+        A `Model`, a built-in name or the path of a model file.
+    axes
+        `{name: values}`, one dimension each, in this order. A name is a parameter, or a state to vary its start.
+        If the result uses that name itself, as with `period`, the coordinate is called `period_`.
+    samples
+        Columns `{name: values}`, a DataFrame or a file, with one run a row. Adds the dimension `sample`.
+    starts
+        A list of `{state: value}`, the columns from `sample_box`, or a box `{state: (lo, hi)}` to draw 64
+        starts from. Each cell is run from each start. Adds the dimension `start`.
+    params, initial
+        Values in place of the model's own, in all cells.
+    store
+        A path or URL to write to, tile by tile. The same call again resumes it. The result is then read lazily.
+    workers, client
+        The number of threads (by default, all cores), or a dask.distributed client.
+    driver_writes
+        Write the store from this process, for a cluster whose workers cannot see it.
+    progress
+        Show a bar and a closing summary. By default they appear in a terminal or a notebook.
+    method, rtol, dt
+        `"rk45"`, `"dop853"` or `"rosenbrock"` with a relative tolerance, or `"rk4"` with a fixed step.
+    max_steps
+        The budget of each run. A run that spends it without evidence is `undecided`.
+    spectrum
+        Add the variable `spectrum`, with all exponents.
+    extinction_level
+        Add the variable `below_level`: whether a population ever dips below this level, or its own in a dict.
+    """
+    plan = make_plan(
+        model,
+        axes,
+        samples=samples,
+        starts=starts,
+        params=params,
+        initial=initial,
+        method=method,
+        rtol=rtol,
+        dt=dt,
+        max_steps=max_steps,
+        spectrum=spectrum,
+        extinction_level=extinction_level,
+    )
+    return _run(plan, store, Machines(workers, client, driver_writes, progress))
+
+
+def integrate(
+    model: Model | str | os.PathLike[str],
+    axes: Mapping[str, ArrayLike] | None = None,
+    *,
+    t_end: float,
+    samples: Any = None,
+    starts: Any = None,
+    params: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | None = None,
+    store: StoreLike | None = None,
+    workers: int | None = None,
+    client: Client | None = None,
+    driver_writes: bool = False,
+    progress: bool | None = None,
+    method: str | None = None,
+    rtol: float | None = None,
+    dt: float | None = None,
+    max_steps: int | None = None,
+) -> xr.Dataset:
+    """Integrate every cell from 0 to `t_end`, with no labels. The other arguments are those of `sweep`.
+
+    `final` holds the states at `t_end`. Where a run did not get there it is NaN, and `reason` says why.
+    """
+    require_end(t_end)
+    plan = make_plan(
+        model,
+        axes,
+        samples=samples,
+        starts=starts,
+        params=params,
+        initial=initial,
+        t_end=t_end,
+        method=method,
+        rtol=rtol,
+        dt=dt,
+        max_steps=max_steps,
+    )
+    return _run(plan, store, Machines(workers, client, driver_writes, progress))
+
+
+def retry(
+    store: StoreLike,
+    *,
+    max_steps: int | None = None,
+    workers: int | None = None,
+    client: Client | None = None,
+    driver_writes: bool = False,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Run only the undecided cells of a store again, with a larger budget: by default ten times the sweep's.
+
+    Missing and damaged tiles are computed too. The attribute `retries` lists the budgets. If the call is
+    stopped, repeating it goes on from there. The other arguments are those of `sweep`.
+    """
+    from bifsweep._run.in_store import retry_in_store
+    from bifsweep._store.open import open_result
+
+    machines = Machines(workers, client, driver_writes, progress)
+    machines.progress.say(str(retry_in_store(Location.of(store), max_steps, machines)))
+    return open_result(store)
+
+
+def _run(plan: Plan, store: StoreLike | None, machines: Machines) -> xr.Dataset:
+    if store is None:
+        ds, report = run_in_memory(plan, machines)
+    else:
+        from bifsweep._run.in_store import run_in_store
+        from bifsweep._store.open import open_result
+
+        report = run_in_store(plan, Location.of(store), machines)
+        ds = open_result(store)
+    machines.progress.say(str(report))
+    return ds

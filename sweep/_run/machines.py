@@ -1,0 +1,99 @@
+"""Where a sweep runs, and what it reports."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from bifsweep._errors import BifsweepError
+from bifsweep._run.plan import Plan
+from bifsweep._run.progress import Progress
+from bifsweep._run.tally import Tally, cells, describe
+from bifsweep._run.threads import Threads
+from bifsweep._run.tiling import choose_tile_shape
+from bifsweep.kernels.outcomes import Reason, Regime
+
+if TYPE_CHECKING:
+    from bifsweep._run.cluster import Cluster
+
+RETRY_FACTOR = 10
+_COMPILING = "Compiling the model. Later runs will reuse it."
+
+
+class Machines:
+    def __init__(
+        self,
+        workers: int | None = None,
+        client: Any = None,
+        driver_writes: bool = False,
+        progress: bool | None = None,
+    ) -> None:
+        if workers is not None and client is not None:
+            raise BifsweepError("workers: a client brings its own workers. Give one of the two.")
+        self.progress = Progress(progress)
+        self.local = Threads(workers)
+        self.cluster: Cluster | None = None
+        if client is not None:
+            from bifsweep._run import cluster
+
+            self.cluster = cluster.Cluster(client, self.progress)
+        self.driver_writes = bool(driver_writes) and client is not None
+
+    @property
+    def computers(self) -> Threads | Cluster:
+        return self.cluster or self.local
+
+    @property
+    def readers(self) -> Threads | Cluster:
+        return self.local if self.driver_writes else self.computers
+
+    def prepare(self, plan: Plan) -> None:
+        """Find unfit workers or compile, so that neither happens in the middle of the progress bar."""
+        if self.cluster:
+            self.cluster.check()
+            return
+        from bifsweep._engine.cells import prepare
+
+        with self.progress.if_slow(_COMPILING):
+            self.local.call(lambda _: prepare(plan.recipe.model, plan.recipe.settings))
+
+    def tile_shape(self, plan: Plan) -> tuple[int, ...]:
+        return self.local.call(lambda cancel: choose_tile_shape(plan, cancel))
+
+
+@dataclass
+class Report:
+    plan: Plan
+    tally: Tally = field(default_factory=Tally)
+    seconds: float = 0.0
+    # Cells that were finished before this run, and were left alone.
+    kept: int = 0
+    damaged: list[str] = field(default_factory=list)
+    store: str | None = None
+    retries: tuple[int, ...] = ()
+
+    def __str__(self) -> str:
+        headline = f"{cells(self.plan.size)} in {self.seconds:.1f} s"
+        if self.kept:
+            headline += f" ({self.kept:,} were already finished)"
+        if self.store:
+            headline += f", saved in {self.store}"
+        lines = [headline, *describe(self.tally, self.plan.recipe, self.plan.size)]
+        if self.damaged:
+            lines.append(f"Recomputed what was damaged: {abridge(self.damaged)}.")
+        return "\n".join(lines + self.advice())
+
+    def advice(self) -> list[str]:
+        hopeless = (Reason.SADDLE, Reason.TIME_DEPENDENT)
+        if not self.store or not any(
+            k == Regime.UNDECIDED and why not in hopeless for k, why in self.tally.outcomes
+        ):
+            return []
+        from shlex import quote
+
+        budget = RETRY_FACTOR * max([self.plan.recipe.settings.max_steps, *self.retries])
+        return [f"To rerun only the undecided cells: bifsweep retry {quote(self.store)} --max-steps {budget}"]
+
+
+def abridge(names: list[str]) -> str:
+    return ", ".join(sorted(names)[:5]) + f" and {len(names) - 5:,} more" * (len(names) > 5)

@@ -1,0 +1,42 @@
+"""The computation of one tile."""
+
+from dataclasses import replace
+from threading import Event
+
+import numpy as np
+
+from bifsweep._run.plan import Tile
+from bifsweep._run.recipe import Recipe
+from bifsweep.kernels.outcomes import Regime
+
+Arrays = dict[str, np.ndarray]
+
+
+def compute_tile(recipe: Recipe, tile: Tile, cancel: Event | None = None) -> Arrays:
+    """One array for each of `recipe.variables`, shaped like the tile. Every tile of every run comes from here."""
+    from bifsweep._engine.cells import compute
+
+    flat = compute(recipe.model, recipe.settings, *tile.inputs(recipe), cancel)
+    return {name: values.reshape(tile.shape + values.shape[1:]) for name, values in flat.items()}
+
+
+def has_undecided(arrays: Arrays) -> bool:
+    return "regime" in arrays and bool(np.any(arrays["regime"] == Regime.UNDECIDED))
+
+
+def retry_tile(
+    recipe: Recipe, tile: Tile, arrays: Arrays, max_steps: int, cancel: Event | None = None
+) -> Arrays:
+    """The same arrays, but with the undecided cells run again from their starts on another budget."""
+    from bifsweep._engine.cells import compute
+
+    if not has_undecided(arrays):
+        return arrays
+    undecided = arrays["regime"] == Regime.UNDECIDED
+    settings = replace(recipe.settings, max_steps=max_steps)
+    merged = {name: np.array(values) for name, values in arrays.items()}
+    for name, values in compute(
+        recipe.model, settings, *tile.inputs(recipe, np.flatnonzero(undecided)), cancel
+    ).items():
+        merged[name][undecided] = values
+    return merged

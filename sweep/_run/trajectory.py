@@ -1,0 +1,109 @@
+"""One trajectory, sampled finely enough to plot."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from numbers import Integral
+
+import numpy as np
+import xarray as xr
+
+from bifsweep._errors import BifsweepError
+from bifsweep._model.model import Model
+from bifsweep._run.layout import attributes
+from bifsweep._run.recipe import Recipe
+from bifsweep._run.request import make_plan
+from bifsweep.kernels.outcomes import EXPLANATIONS, Reason
+
+FIRST_INTERVALS = 2000
+# Times by states.
+MOST_VALUES = 4_000_000
+MOST_REQUESTED_VALUES = 200_000_000
+# How far a point may lie from the line between its neighbours, as a share of the state's range.
+BEND = 0.01
+
+
+def simulate(
+    model: Model | str | os.PathLike[str],
+    *,
+    t_end: float,
+    params: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | None = None,
+    points: int | None = None,
+    method: str | None = None,
+    rtol: float | None = None,
+    dt: float | None = None,
+    max_steps: int | None = None,
+) -> xr.Dataset:
+    """Integrate one run from 0 to `t_end`. The result has a coordinate `t` and a variable for each state.
+
+    The times are evenly spaced. Unless `points` says how many, there are enough to show every spike. If the
+    run fails, the states are NaN from then on, and both a warning and the attribute `failure` say why.
+    """
+    require_end(t_end)
+    recipe = make_plan(
+        model,
+        params=params,
+        initial=initial,
+        t_end=t_end,
+        method=method,
+        rtol=rtol,
+        dt=dt,
+        max_steps=max_steps,
+    ).recipe
+    if points is None:
+        times, states, reason = _resolved(recipe, t_end)
+    else:
+        most = MOST_REQUESTED_VALUES // len(recipe.initial)
+        if not isinstance(points, Integral) or not 2 <= points <= most:
+            raise BifsweepError(f"points: expected a whole number from 2 to {most:,} but got {points!r}.")
+        times, states, reason = _sampled(recipe, t_end, points - 1)
+
+    attrs = attributes(recipe)
+    reached = np.isfinite(states).all(axis=1)
+    if not reached[-1]:
+        last = times[reached][-1] if reached.any() else 0.0
+        attrs["failure"] = f"the run stopped after t = {last:.6g}: {EXPLANATIONS[reason]}"
+        warnings.warn(attrs["failure"], RuntimeWarning, stacklevel=2)
+    variables = {name: ("t", states[:, i]) for i, name in enumerate(recipe.model.states)}
+    return xr.Dataset(variables, {"t": times}, attrs)
+
+
+def require_end(t_end: float | None) -> None:
+    if t_end is None:
+        raise BifsweepError("t_end: expected a positive, finite number but got None.")
+
+
+def _sampled(recipe: Recipe, t_end: float, intervals: int) -> tuple[np.ndarray, np.ndarray, Reason]:
+    from bifsweep._engine.cells import trajectories
+
+    times = np.linspace(0.0, t_end, intervals + 1)
+    states, reason = trajectories(recipe.model, recipe.settings, *recipe.fill({}, (1,)), times)
+    return times, states[0], Reason(reason[0])
+
+
+def _resolved(recipe: Recipe, t_end: float) -> tuple[np.ndarray, np.ndarray, Reason]:
+    from bifsweep._engine.cells import compute
+
+    # With as many points as steps, a fast oscillation cannot pass for a slow one.
+    steps = int(compute(recipe.model, recipe.settings, *recipe.fill({}, (1,)))["steps"][0])
+    most = max(FIRST_INTERVALS, MOST_VALUES // len(recipe.initial))
+    intervals = FIRST_INTERVALS
+    while intervals < steps and 2 * intervals <= most:
+        intervals *= 2
+    while True:
+        times, states, reason = _sampled(recipe, t_end, intervals)
+        if 4 * intervals > most or _is_smooth(recipe, states):
+            return times, states, reason
+        intervals *= 4
+
+
+def _is_smooth(recipe: Recipe, states: np.ndarray) -> bool:
+    if not np.isfinite(states).all():
+        # No number of points resolves a blow-up.
+        return True
+    angles = [name in recipe.model.angles for name in recipe.model.states]
+    curves = np.where(angles, np.sin(states), states / 4)
+    bend = np.abs(np.diff(curves, 2, axis=0)).max(axis=0) / 2
+    noise = recipe.settings.rtol * 100 * np.abs(curves).max(axis=0)
+    return bool(np.all(bend <= BEND * np.ptp(curves, axis=0) + noise))

@@ -1,0 +1,94 @@
+"""Open a result lazily, so that only the parts that are used get read."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray, ZarrBackendEntrypoint
+from xarray.core import indexing
+
+from bifsweep._errors import BifsweepError
+from bifsweep._run.recipe import check_format
+from bifsweep._schema import LABELLED
+from bifsweep._store.location import Location, StoreLike
+from bifsweep._store.store import not_a_store, read_root
+
+_HDF5_SIGNATURE = b"\x89HDF"
+# A store lists its variables by the alphabet, and the schema by importance.
+_ORDER = [variable.name for variable in LABELLED]
+
+
+def open_result(store: StoreLike) -> xr.Dataset:
+    """Open a store, finished or not, or its NetCDF export. Values are read when they are used."""
+    location = Location.of(store)
+    if _is_netcdf(location):
+        ds = xr.open_dataset(str(location.path), engine="h5netcdf", cache=False)
+        check_format(ds.attrs, location.name)
+        return ds
+    root = read_root(location)
+    if root is None:
+        raise not_a_store(location)
+    try:
+        with location.explaining():
+            ds = xr.open_dataset(
+                location.backend,  # type: ignore[arg-type]
+                engine=ZarrBackendEntrypoint,
+                cache=False,
+                consolidated=bool(root.get("consolidated_metadata")),
+                zarr_format=3,
+            )
+            ds = ds.assign_coords(
+                {name: ds[name].variable.compute() for name in ds.coords if name not in ds.dims}
+            )
+    except BifsweepError:
+        raise
+    except Exception as error:
+        raise _damaged(location, "its coordinates or metadata") from error
+    if not all(index.is_unique for index in ds.indexes.values()):
+        # Lost chunks read as zeros.
+        raise _damaged(location, "a coordinate")
+    # zarr reads text as a type that much of NumPy, pandas and NetCDF cannot handle yet.
+    ds = ds.assign_coords(state=ds["state"].values.astype(object)) if "state" in ds.dims else ds
+    names = [name for name in _ORDER if name in ds.data_vars] + [
+        name for name in ds.data_vars if name not in _ORDER
+    ]
+    return xr.Dataset(
+        {name: _guarded(location, str(name), ds[name].variable) for name in names}, ds.coords, ds.attrs
+    )
+
+
+def _is_netcdf(location: Location) -> bool:
+    if location.path is None or not location.path.is_file():
+        return False
+    with location.explaining(), location.path.open("rb") as file:
+        return file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
+
+
+def _guarded(location: Location, name: str, variable: xr.Variable) -> xr.Variable:
+    data = indexing.LazilyIndexedArray(_Guarded(location, name, variable))
+    return xr.Variable(variable.dims, data, variable.attrs, variable.encoding)
+
+
+class _Guarded(BackendArray):
+    """A variable that answers a failed checksum with advice, in place of the codec's own error."""
+
+    def __init__(self, location: Location, name: str, variable: xr.Variable) -> None:
+        self.location, self.name, self.variable = location, name, variable
+        self.shape, self.dtype = variable.shape, variable.dtype
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
+        part = self.variable[key]
+        try:
+            with self.location.explaining():
+                return part.values
+        except BifsweepError:
+            raise
+        except (RuntimeError, SystemError, ValueError) as error:
+            raise _damaged(self.location, f"a chunk of {self.name}") from error
+
+
+def _damaged(location: Location, what: str) -> BifsweepError:
+    return BifsweepError(f"{location.name}: found damage in {what}. Run the same sweep again to repair it.")
