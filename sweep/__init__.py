@@ -14,6 +14,8 @@ _HOMES = {
     "Model": "_model.model",
     "load_model": "_model.load",
     "sweep": "_run.api",
+    "retry": "_run.api",
+    "sample_box": "_run.sampling",
     "integrate": "_run.api",
     "simulate": "_run.api",
 }

@@ -49,8 +49,8 @@ def sweep(
     model
         A `Model`, a built-in name or the path of a model file.
     axes
-        `{name: values}`, one dimension each, in this order. A name is a parameter, or a state to vary its start.
-        If the result uses that name itself, as with `period`, the coordinate is called `period_`.
+        `{name: values}`, one dimension each, in this order. A name is a parameter, or a state to vary its
+        start. If the result uses that name itself, as with `period`, the coordinate is called `period_`.
     samples
         Columns `{name: values}`, a DataFrame or a file, with one run a row. Adds the dimension `sample`.
     starts
@@ -59,7 +59,7 @@ def sweep(
     params, initial
         Values in place of the model's own, in all cells.
     store
-        A path or URL to write to, tile by tile. The same call again resumes it. The result is then read lazily.
+        A path or URL to write to, tile by tile. The same call again resumes it. The result is read lazily.
     workers, client
         The number of threads (by default, all cores), or a dask.distributed client.
     driver_writes

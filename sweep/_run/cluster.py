@@ -40,7 +40,8 @@ def connect(scheduler: str) -> Iterator[Client]:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, TypeError, ValueError) as error:
         raise BifsweepError(
-            f"--scheduler {scheduler}: cannot connect ({error}). Check the address, and that `dask scheduler` runs."
+            f"--scheduler {scheduler}: cannot connect ({error}). "
+            "Check the address, and that `dask scheduler` runs."
         ) from None
     try:
         yield client
@@ -74,7 +75,7 @@ class Cluster:
         self._entry = _make_entry()
 
     def check(self, task: Callable[[Any, None], Any] | None = None) -> None:
-        """Try the package, and a task, on every worker there is. Those that join later are tried by their tiles."""
+        """Try the package, and a task, on every worker. One that joins later is tried by its first tile."""
         entry, payload = self._entry, (__version__, task and pickle.dumps(task), pickle.dumps(None))
 
         async def probe() -> tuple[str | None, Any]:
@@ -94,7 +95,7 @@ class Cluster:
         argument: Callable[[int], Any],
         collect: Callable[[Any, Any], None],
     ) -> None:
-        """As `Threads.map`. Only a window of tasks is submitted, so the scheduler's load ignores the grid's size."""
+        """As `Threads.map`. The scheduler holds only a window of the tasks, however large the grid is."""
         payload, waiting = pickle.dumps(task), deque(numbers)
         flying: dict[Future, tuple[int, Any]] = {}
         landed: queue.SimpleQueue[Future] = queue.SimpleQueue()

@@ -49,6 +49,7 @@ def _check_room(plan: Plan) -> None:
 
     if needed > MEMORY_LIMIT / 2:
         raise BifsweepError(
-            f"the grid is too large for memory: its {plan.size:,} cells take {needed / 1e9:,.1f} GB, and this "
-            f"machine has {MEMORY_LIMIT / 1e9:,.1f} GB. Write to a store (store= or --out), or use fewer values."
+            f"the grid is too large for memory: its {plan.size:,} cells take {needed / 1e9:,.1f} GB, "
+            f"and this machine has {MEMORY_LIMIT / 1e9:,.1f} GB. "
+            "Write to a store (store= or --out), or use fewer values."
         )

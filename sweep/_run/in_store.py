@@ -52,6 +52,13 @@ def retry_in_store(location: Location, max_steps: int | None, machines: Machines
         raise
 
 
+def survey(store: Store, machines: Machines) -> Report:
+    """Read every finished tile, and change nothing."""
+    run = _Run(store.plan, store, machines, prepared=False)
+    run.inspect(np.flatnonzero(store.finished()).tolist(), accept_unretried=True)
+    return run.report
+
+
 def _way_on(location: Location) -> str:
     return f"Finished tiles are safe in {location.name}. Run the same command again to resume."
 
@@ -89,12 +96,12 @@ class _Run:
         # Missing tiles go first: a job that is killed every hour should not spend each hour checking.
         missing = [number for number in order if not finished[number]]
         self._compute("Sweeping", missing, done=self.plan.size - self._cells(missing))
-        again = self._inspect([number for number in order if finished[number]])
+        again = self.inspect([number for number in order if finished[number]])
         self._compute("Repairing" if self.report.damaged else "Retrying", again, done=0)
         if not self.store.finished().all():
             raise BifsweepError(
-                f"{self.store.location.name}: some tiles that were written are not there. Check that nothing "
-                "removes files from it and that all workers see the same store, then run the same sweep again."
+                f"{self.store.location.name}: some tiles that were written are not there. Check that "
+                "nothing removes its files and that all workers see it, then run the same sweep again."
             )
         self.report.seconds = time.perf_counter() - began
         return self.report
@@ -122,13 +129,13 @@ class _Run:
             else:
                 self.machines.computers.map(self.job.finish, numbers, self.tile, collect)
 
-    def _inspect(self, numbers: Sequence[int]) -> list[int]:
+    def inspect(self, numbers: Sequence[int], *, accept_unretried: bool = False) -> list[int]:
         """Read back the tiles of earlier runs, and return those that need more work."""
         again = []
 
         def collect(tile: Tile, finding: Finding) -> None:
             self.report.damaged += finding.damaged
-            if finding.tally is None or finding.awaits_retry:
+            if finding.tally is None or (finding.awaits_retry and not accept_unretried):
                 again.append(tile.number)
             else:
                 self.report.tally.add(finding.tally)

@@ -60,7 +60,9 @@ def make_plan(
     dimensions += [Dimension(dim, {labels[k]: v for k, v in t.items()}) for dim, t in tables.items() if t]
     _refuse_absurd(dimensions)
 
-    negative = any(np.min(varied.get(state, base[state])) < 0 for state in model.states)
+    negative = any(
+        np.min(varied.get(state, base[state])) < 0 for state in model.states if state not in model.angles
+    )
     recipe = Recipe(
         model=model,
         settings=make_settings(model.states, model._populations_for(negative), **choices),
@@ -104,7 +106,7 @@ def _axes(axes: Any, model: Model) -> Table:
         repeated = ordered[1:][ordered[1:] == ordered[:-1]]
         if repeated.size:
             raise BifsweepError(
-                f"axis {name}: the value {repeated[0]:g} comes twice. Remove one, or use samples for a list of runs."
+                f"axis {name}: the value {repeated[0]:g} comes twice. Remove one, or use samples."
             )
     return grid
 
@@ -236,12 +238,9 @@ def _refuse_overlap(tables: Mapping[str, Table], fixed: Iterable[str]) -> None:
 def _refuse_absurd(dimensions: list[Dimension]) -> None:
     if len(dimensions) > MAX_DIMENSIONS:
         raise BifsweepError(f"the grid has over {MAX_DIMENSIONS} dimensions. Use samples instead.")
-    check_size([len(dimension) for dimension in dimensions])
-
-
-def check_size(shape: list[int]) -> None:
+    shape = [len(dimension) for dimension in dimensions]
     if prod(shape) > MAX_CELLS:
         raise BifsweepError(
-            f"the grid is too large: {' x '.join(map(str, shape))} makes {prod(shape):.3g} cells, and the limit is "
-            f"{MAX_CELLS:,}. Use fewer values, or a quasi-random sample of the ranges."
+            f"the grid is too large: {' x '.join(map(str, shape))} makes {prod(shape):.3g} cells, "
+            f"and the limit is {MAX_CELLS:,}. Use fewer values, or a quasi-random sample of the ranges."
         )

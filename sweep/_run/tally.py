@@ -67,7 +67,7 @@ class Tally:
 
 
 def describe(tally: Tally, recipe: Recipe, total: int) -> list[str]:
-    """A table of regimes and survivors, then what the user should know or do. `total` includes pending cells."""
+    """A table of regimes and survivors, then notes and advice. `total` includes pending cells."""
     rows = list(_labelled_rows(tally, recipe) if recipe.labelled else _integrated_rows(tally))
     if total > tally.cells:
         rows.append(("pending", total - tally.cells))

@@ -49,8 +49,8 @@ class Job:
             store, cause = None, str(error).removeprefix(f"{self.location.name}: ").partition(". ")[0]
         if store is None or store.identity != self.identity:
             raise BifsweepError(
-                f"cannot see the store {self.location.path or self.location.name} ({cause}). Put it on a shared "
-                "file system or an object store, or pass --driver-writes (driver_writes=True)."
+                f"cannot see the store {self.location.path or self.location.name} ({cause}). "
+                "Put it on a shared file system or an object store, or pass --driver-writes (driver_writes=True)."
             )
         return store
 

@@ -13,7 +13,7 @@ Arrays = dict[str, np.ndarray]
 
 
 def compute_tile(recipe: Recipe, tile: Tile, cancel: Event | None = None) -> Arrays:
-    """One array for each of `recipe.variables`, shaped like the tile. Every tile of every run comes from here."""
+    """One array for each of `recipe.variables`, shaped like the tile. All tiles come from here."""
     from bifsweep._engine.cells import compute
 
     flat = compute(recipe.model, recipe.settings, *tile.inputs(recipe), cancel)

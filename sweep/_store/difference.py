@@ -9,7 +9,16 @@ from bifsweep._run.plan import Plan
 from bifsweep._store.skeleton import fingerprint
 
 # These parts of a model's text do not change a result, or are compared as the sweep uses them.
-_COMPARED_ELSEWHERE = {"name", "description", "parameters", "initial", "populations", "equilibria"}
+_COMPARED_ELSEWHERE = {
+    "name",
+    "description",
+    "citation",
+    "meanings",
+    "parameters",
+    "initial",
+    "populations",
+    "equilibria",
+}
 
 
 def differences(attrs: Mapping[str, Any], grid: list[dict[str, Any]], plan: Plan) -> Iterator[str]:

@@ -6,12 +6,14 @@ import numpy as np
 import xarray as xr
 from xarray.backends import BackendArray, ZarrBackendEntrypoint
 from xarray.core import indexing
+from zarr.storage import WrapperStore
 
 from bifsweep._errors import BifsweepError
 from bifsweep._run.recipe import check_format
 from bifsweep._schema import LABELLED
 from bifsweep._store.location import Location, StoreLike
-from bifsweep._store.store import not_a_store, read_root
+from bifsweep._store.skeleton import LEDGER
+from bifsweep._store.store import marker, members, not_a_store, read_root
 
 _HDF5_SIGNATURE = b"\x89HDF"
 # A store lists its variables by the alphabet, and the schema by importance.
@@ -31,10 +33,10 @@ def open_result(store: StoreLike) -> xr.Dataset:
     try:
         with location.explaining():
             ds = xr.open_dataset(
-                location.backend,  # type: ignore[arg-type]
+                _Watched(location.backend, members(root)) if LEDGER in members(root) else location.backend,  # type: ignore[arg-type]
                 engine=ZarrBackendEntrypoint,
                 cache=False,
-                consolidated=bool(root.get("consolidated_metadata")),
+                consolidated=bool(members(root)),
                 zarr_format=3,
             )
             ds = ds.assign_coords(
@@ -67,6 +69,30 @@ def _is_netcdf(location: Location) -> bool:
 def _guarded(location: Location, name: str, variable: xr.Variable) -> xr.Variable:
     data = indexing.LazilyIndexedArray(_Guarded(location, name, variable))
     return xr.Variable(variable.dims, data, variable.attrs, variable.encoding)
+
+
+class _Watched(WrapperStore):
+    """A store that fails on a chunk lost from a finished tile, which zarr would read as fill values."""
+
+    def __init__(self, store: Any, arrays: dict[str, Any]) -> None:
+        super().__init__(store)
+        self._arrays, self._marker = arrays, marker(arrays)
+
+    def _with_store(self, store: Any) -> "_Watched":
+        return _Watched(store, self._arrays)
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        found = await self._store.get(key, prototype, byte_range)
+        name, *chunk = key.split("/")
+        if found is not None or chunk[:1] != ["c"]:
+            return found
+        cells = self._arrays[self._marker]["shape"]
+        if await self._store.exists("/".join([self._marker, *chunk[: 1 + len(cells)]])):
+            # A running sweep may have finished the tile just now.
+            found = await self._store.get(key, prototype, byte_range)
+            if found is None:
+                raise ValueError(f"a chunk of {name} is lost")
+        return found
 
 
 class _Guarded(BackendArray):

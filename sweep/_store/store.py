@@ -9,7 +9,7 @@ from __future__ import annotations
 import asyncio
 import json
 import uuid
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -44,6 +44,16 @@ class Damage:
     chunks: tuple[str, ...]
 
 
+def members(root: Mapping[str, Any]) -> dict[str, Any]:
+    """Path -> metadata, for every array and group."""
+    return (root.get("consolidated_metadata") or {}).get("metadata", {})
+
+
+def marker(names: Container[str]) -> str:
+    """The variable that is written last. Results of `integrate` have no regime."""
+    return "regime" if "regime" in names else "reason"
+
+
 def read_root(location: Location) -> dict[str, Any] | None:
     """The root metadata of a result, or None if there is no zarr store."""
     text = location.get(ROOT)
@@ -64,16 +74,16 @@ class Store:
     def __init__(self, location: Location, root: dict[str, Any]) -> None:
         self.location = location
         self._root = root
-        self._members = (root.get("consolidated_metadata") or {}).get("metadata", {})
+        self._members = members(root)
         if LEDGER not in self._members:
             raise BifsweepError(
-                f"{location.name}: this result was saved by another program, so it has no record of its tiles. "
-                "Use the store that the sweep wrote, or choose a new path."
+                f"{location.name}: this result was saved by another program, so it has no record of its "
+                "tiles. Use the store that the sweep wrote, or choose a new path."
             )
         self._ledger = self._members[LEDGER]["attributes"]
         self.identity: str = self._ledger["id"]
         self.tile_shape: tuple[int, ...] = tuple(self._ledger["tile"])
-        self._marker = "regime" if "regime" in self._members else "reason"
+        self._marker = marker(self._members)
         self._variables = [
             name
             for name, member in self._members.items()
@@ -105,9 +115,7 @@ class Store:
         if found:
             way_out = "Choose another path, or repeat that sweep to resume it."
             if len(found) == 1 and "setting max_steps" in found[0] and plan.recipe.labelled:
-                way_out = (
-                    "To give its undecided cells a larger budget, use `bifsweep retry` or bifsweep.retry()."
-                )
+                way_out = "To give its undecided cells a larger budget, use `bifsweep retry`."
             raise BifsweepError(f"{location.name}: it holds another sweep: {'; '.join(found)}. {way_out}")
         return store
 
