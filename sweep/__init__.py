@@ -18,6 +18,11 @@ _HOMES = {
     "sample_box": "_run.sampling",
     "integrate": "_run.api",
     "simulate": "_run.api",
+    "attractors": "_analysis.attractors",
+    "plot_map": "_plot.maps",
+    "plot_ranges": "_plot.ranges",
+    "plot_series": "_plot.trajectories",
+    "plot_phase": "_plot.trajectories",
 }
 __all__ = list(_HOMES)
 

@@ -16,6 +16,9 @@ from bifsweep._errors import BifsweepError, suggest
 # Each is a module of this package with `add_arguments(parser)` and `run(args)`; its docstring is its help.
 COMMANDS: list[str] = [
     "run",
+    "plot",
+    "explore",
+    "simulate",
     "retry",
     "info",
     "export",

@@ -1,0 +1,170 @@
+"""Maps over two axes: regimes, coexisting attractors, basins, and heat maps of any variable."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, LogNorm, Normalize, TwoSlopeNorm, to_rgba_array
+from matplotlib.ticker import MaxNLocator
+
+from bifsweep._errors import BifsweepError
+from bifsweep._plot import legend, palette, raster
+from bifsweep._plot.figures import given_or_new
+from bifsweep._plot.layers import Categories, Entry, Layer, Quantity
+from bifsweep._plot.variables import make_layer
+from bifsweep._plot.view import View, make_view
+from bifsweep._plot.words import plain
+
+NO_VALUE = "#e2e2e2"
+
+
+def plot_map(
+    ds: xr.Dataset,
+    variable: str | None = None,
+    *,
+    state: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    at: Mapping[str, float] | None = None,
+    log: bool = False,
+    mark_level: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a result over two of its axes or sample columns, and return the Matplotlib axes.
+
+    By default the colours show regime and survivors, stripes show coexisting attractors, and a sweep over
+    starts shows its basins. With `variable` it is a heat map of that variable, of `"amplitude"` or of
+    `"coexisting"`; `state` chooses among the states (default: the first), and `log` scales the colours.
+
+    `x` and `y` default to the first two axes. Each further axis is cut at the value nearest to that in `at`,
+    or else to the model's own. Unless `mark_level` is false, dots mark the cells where a survivor dips below
+    the sweep's `extinction_level`. Of a very large result, an even selection of cells is read.
+    """
+    layer = make_layer(make_view(ds, (x, y), at), variable, state, mark_level=mark_level)
+    if log:
+        check_log(layer)
+    ax = given_or_new(ax)
+    frame(ax, layer.view)
+    draw_layer(ax, layer, log=log)
+    return ax
+
+
+def check_log(layer: Layer) -> None:
+    if not isinstance(layer, Quantity):
+        raise BifsweepError("log: this picture shows categories. Choose a variable such as 'period'.")
+    if not (layer.values > 0).any():
+        raise BifsweepError(f"log: {layer.label} has no positive value here. Use a linear scale.")
+
+
+def frame(ax: Axes, view: View) -> None:
+    """Set the title, labels, scales and limits."""
+    ax.set_title(plain(view.title), loc="left", fontsize="medium")
+    for which, axis in zip("xy", view.axes, strict=False):
+        axis.apply(ax, which)
+        if not view.scattered:
+            ax.set(**{f"{which}lim": axis.edges[[0, -1]]})
+
+
+def draw_layer(ax: Axes, layer: Layer, *, log: bool = False) -> None:
+    if isinstance(layer, Categories):
+        draw_categories(ax, layer)
+    else:
+        _draw_quantity(ax, layer, log)
+
+
+def draw_categories(ax: Axes, layer: Categories, *, fine: int = raster.FINE, columns: int = 2) -> None:
+    listed = legend.chosen(layer.entries, np.bincount(layer.index.ravel()), columns)
+    crowded = palette.too_close([colour for entry in layer.entries for colour in entry.colours])
+    if layer.view.scattered:
+        _scatter_categories(ax, layer, listed if crowded else [])
+    else:
+        raster.show(ax, layer.view, raster.paint(layer, outlined=crowded, fine=fine))
+        if crowded:
+            raster.number_regions(ax, layer, listed)
+    legend.draw_legend(
+        ax,
+        [layer.entries[i] for i in listed],
+        numbered=crowded,
+        omitted=len(layer.entries) - len(listed),
+        heading=layer.heading,
+        mark=layer.mark,
+    )
+
+
+def _scatter_categories(ax: Axes, layer: Categories, numbered: list[int]) -> None:
+    """Points with the first colour of their entry inside and its last on the rim."""
+    x, y = (axis.values for axis in layer.view.axes)
+    inside, rim = (to_rgba_array([e.colours[i] for e in layer.entries])[layer.index] for i in (0, -1))
+    style = _points(len(x))
+    ax.scatter(x, y, c=inside, edgecolors=rim, lw=style["s"] ** 0.5 / 4, **style)
+    if layer.marked is not None:
+        dots = style | {"s": style["s"] / 5}
+        ax.scatter(x[layer.marked], y[layer.marked], c=palette.INK, lw=0, **dots)
+    for number, entry in enumerate(numbered, 1):
+        members = np.flatnonzero(layer.index == entry)
+        central = members[np.argsort(x[members])[len(members) // 2]]
+        ax.annotate(str(number), (x[central], y[central]), size="x-small", ha="center", va="center")
+
+
+def _points(count: int) -> dict[str, Any]:
+    return {"s": float(np.clip(25_000 / count, 1, 36)), "rasterized": count > 2000}
+
+
+def _draw_quantity(ax: Axes, layer: Quantity, log: bool) -> None:
+    view = layer.view
+    values = np.where(layer.values > 0, layer.values, np.nan) if log else layer.values
+    known = values[np.isfinite(values)]
+    scale = _colour_scale(known, log, signed=layer.label.startswith(("exponent", "spectrum")))
+    colours: dict[str, Any] = {"cmap": scale.cmap.with_extremes(bad=NO_VALUE), "norm": scale.norm}
+    if view.scattered:
+        x, y = (axis.values for axis in view.axes)
+        ax.scatter(x, y, c=values, lw=0, plotnonfinite=True, **colours, **_points(len(x)))
+    else:
+        raster.show(ax, view, raster.pixels(view, values), interpolation_stage="data", **colours)
+        if layer.pending.any():
+            pending = raster.pixels(view, layer.pending, raster.FINE)
+            pattern = (255 * to_rgba_array(palette.PENDING_STRIPES)).astype(np.uint8)
+            raster.show(ax, view, pattern[raster.stripes(pending.shape) % 2] * pending[..., None])
+    if known.size:
+        below, above = known.min() < scale.norm.vmin, known.max() > scale.norm.vmax
+        extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
+        bar = ax.figure.colorbar(scale, cax=ax.inset_axes((1.03, 0, 0.04, 1)), extend=extend)
+        bar.set_label(plain(layer.label))
+        if isinstance(scale.norm, TwoSlopeNorm):
+            ticks = MaxNLocator(3)
+            ends = (scale.norm.vmin or 0.0, scale.norm.vmax or 0.0)
+            marks = np.union1d(ticks.tick_values(ends[0], 0), ticks.tick_values(0, ends[1]))
+            bar.set_ticks(marks[(marks >= ends[0]) & (marks <= ends[1])].tolist())
+        elif not log and (known == known.round()).all():
+            bar.locator = MaxNLocator(integer=True, min_n_ticks=1)
+    else:
+        ax.text(0.5, 0.5, plain(f"no cell has a {layer.label}"), ha="center", transform=ax.transAxes)
+    gaps = [Entry("no value", (NO_VALUE,))] * bool((np.isnan(values) & ~layer.pending).any())
+    gaps += [Entry("pending", palette.PENDING_STRIPES)] * bool(layer.pending.any())
+    if gaps:
+        legend.draw_legend(ax, gaps, loc="lower right", bbox_to_anchor=(1, 1.01), ncols=2)
+
+
+def _colour_scale(known: np.ndarray, log: bool, *, signed: bool) -> ScalarMappable:
+    """Over the values, but for a few outliers such as the periods next to a homoclinic orbit."""
+    if not known.size:
+        return ScalarMappable(Normalize(0, 1), "viridis")
+    low, high = float(known.min()), float(known.max())
+    if log:
+        return ScalarMappable(LogNorm(low, high) if high > low else LogNorm(low / 2, 2 * high), "viridis")
+    inner_low, inner_high = np.quantile(known, [0.01, 0.99], method="nearest").tolist()
+    if (bulk := inner_high - inner_low) > 0:
+        low, high = (
+            (inner_low if inner_low - low > bulk else low),
+            (inner_high if high - inner_high > bulk else high),
+        )
+    if signed and low < 0 < high:
+        # The middle is left out, so that it does not pass for the grey of a cell with no value.
+        halves = np.concatenate([np.linspace(0, 0.42, 128), np.linspace(0.58, 1, 128)])
+        return ScalarMappable(TwoSlopeNorm(0, low, high), ListedColormap(colormaps["RdBu_r"](halves)))
+    margin = 0.0 if high - low > 1e-9 * abs(high) else 0.05 * (abs(high) or 1)
+    return ScalarMappable(Normalize(low - margin, high + margin), "viridis")

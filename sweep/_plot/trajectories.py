@@ -1,0 +1,157 @@
+"""One run: its time series and its phase portrait."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from bifsweep._errors import BifsweepError
+from bifsweep._plot.figures import given_or_new
+from bifsweep._plot.palette import INK, LINES
+from bifsweep._plot.ranges import check_states
+from bifsweep._plot.view import recipe_of
+from bifsweep._plot.words import plain, short
+
+DASHES = ("-", "--", ":", "-.")
+MOST_IN_LEGEND = len(LINES) * len(DASHES)
+MOST_SERIES_POINTS = 20_000
+# Agg cannot draw a path that crosses itself very often, so a long one is drawn in pieces.
+POINTS_A_PIECE = 20_000
+
+
+def plot_series(
+    ds: xr.Dataset, states: str | Sequence[str] | None = None, *, log: bool = False, ax: Axes | None = None
+) -> Axes:
+    """Draw states (default: all) of a result of `simulate` against time, and return the Matplotlib axes."""
+    known = states_of(ds)
+    names = check_states(known, [states] if isinstance(states, str) else list(states or ()))
+    ax = given_or_new(ax)
+    lines = []
+    for name in names:
+        number = known.index(name)
+        dashes = DASHES[number // len(LINES) % len(DASHES)] if len(names) > 1 else "-"
+        t, values = _outline(*_broken(ds, ds["t"].values, name))
+        lines += ax.plot(t, values, color=LINES[number % len(LINES)], ls=dashes, lw=1.1, label=plain(name))
+    if log and any((ds[name].values > 0).any() for name in names):
+        ax.set_yscale("log", nonpositive="mask")
+    ax.set_xlabel("t")
+    ax.margins(x=0)
+    if len(names) == 1:
+        ax.set_ylabel(plain(short(names[0])))
+    elif len(names) <= MOST_IN_LEGEND:
+        place: dict[str, Any] = {
+            "loc": "upper left",
+            "bbox_to_anchor": (1.01, 1),
+            "ncols": 1 + (len(names) > 14),
+        }
+        legend = ax.legend(
+            lines, ["-"] * len(lines), frameon=False, fontsize="small", borderaxespad=0, **place
+        )
+        for text, name in zip(legend.get_texts(), names, strict=True):
+            text.set_text(plain(short(name)))
+    return ax
+
+
+def plot_phase(
+    ds: xr.Dataset, x: str | None = None, y: str | None = None, *, log: bool = False, ax: Axes | None = None
+) -> Axes:
+    """Draw a result of `simulate` in the plane of two states, and return the Matplotlib axes.
+
+    The default is the two states that move most late in the run. The first half of the run is grey, a ring
+    marks its start and a dot its end. A model with one state gets its rate of change as `y`.
+    """
+    known = states_of(ds)
+    check_states(known, [name for name in (x, y) if name])
+    free = sorted(
+        [name for name in _liveliest(ds, known) if name not in (x, y)][: (not x) + (not y)], key=known.index
+    )
+    x = x or (free.pop(0) if free else known[0])
+    y = y or (free.pop(0) if free else None)
+    if y is None:
+        rate = np.gradient(_unwrapped(ds, x), ds["t"].values)
+        up, along = _broken(ds, rate, x)
+    else:
+        up, along = _broken(ds, _wrapped(ds, y), x, y)
+    ax = given_or_new(ax, (5.0, 4.5))
+    reached = np.flatnonzero(np.isfinite(along) & np.isfinite(up))
+    if reached.size:
+        half, end = reached[len(reached) // 2], reached[-1]
+        width = 0.9 if len(along) < 10_000 else 0.5
+        for begin, stop, colour in ((0, half, "#b4b4b4"), (half, end, LINES[0])):
+            for first in range(begin, stop, POINTS_A_PIECE):
+                piece = slice(first, min(first + POINTS_A_PIECE, stop) + 1)
+                ax.add_line(Line2D(along[piece], up[piece], color=colour, lw=width, rasterized=end > 100_000))
+        ax.plot(along[reached[0]], up[reached[0]], "o", ms=5, mfc="white", mec=INK)
+        ax.plot(along[end], up[end], "o", ms=5, color=INK)
+    for which, values in (("x", along), ("y", up)):
+        if log and (values > 0).any():
+            getattr(ax, f"set_{which}scale")("log", nonpositive="mask")
+    ax.set(xlabel=plain(short(x)), ylabel=plain(short(y or f"d{x}/dt")))
+    return ax
+
+
+def states_of(ds: xr.Dataset) -> list[str]:
+    if (
+        not isinstance(ds, xr.Dataset)
+        or dict(ds.sizes).keys() != {"t"}
+        or ds.sizes["t"] < 2
+        or not ds.data_vars
+    ):
+        raise BifsweepError(
+            "plot: expected a trajectory, with two or more times `t`. Make one with simulate()."
+        )
+    return [str(name) for name in ds.data_vars]
+
+
+def _is_angle(ds: xr.Dataset, name: str) -> bool:
+    return "model" in ds.attrs and name in recipe_of(ds).model.angles
+
+
+def _wrapped(ds: xr.Dataset, name: str) -> np.ndarray:
+    values = ds[name].values
+    return (values + np.pi) % (2 * np.pi) - np.pi if _is_angle(ds, name) else values
+
+
+def _unwrapped(ds: xr.Dataset, name: str) -> np.ndarray:
+    return np.unwrap(ds[name].values) if _is_angle(ds, name) else ds[name].values
+
+
+def _broken(ds: xr.Dataset, other: np.ndarray, *names: str) -> tuple[np.ndarray, np.ndarray]:
+    """`other` and the first named state, with a gap wherever a named angle wraps."""
+    jumps = [
+        np.flatnonzero(abs(np.diff(_wrapped(ds, name))) > np.pi) + 1 for name in names if _is_angle(ds, name)
+    ]
+    places = np.unique(np.concatenate([np.empty(0, int), *jumps]))
+    return np.insert(other, places, other[places]), np.insert(_wrapped(ds, names[0]), places, np.nan)
+
+
+def _outline(t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Only the lowest and highest point of each short stretch: quick to draw, and no spike is lost."""
+    width = len(t) // (MOST_SERIES_POINTS // 2)
+    if width < 3:
+        return t, values
+    whole = len(t) // width * width
+    stretches, starts = values[:whole].reshape(-1, width), np.arange(0, whole, width)
+    keep = [
+        [0],
+        starts + stretches.argmin(axis=1),
+        starts + stretches.argmax(axis=1),
+        np.arange(whole - 1, len(t)),
+    ]
+    index = np.unique(np.concatenate(keep))
+    return t[index], values[index]
+
+
+def _liveliest(ds: xr.Dataset, names: Sequence[str]) -> list[str]:
+    """States that keep moving, then those that stay present, then the rest; in model order within each."""
+
+    def calm(name: str) -> tuple[bool, bool]:
+        values = ds[name].values
+        values = values[np.isfinite(values)]
+        late, size = values[3 * len(values) // 4 :], abs(values).max(initial=0)
+        return not late.size or np.ptp(late) <= 1e-2 * size, abs(late).max(initial=0) <= 1e-3 * size
+
+    return sorted(names, key=calm)
