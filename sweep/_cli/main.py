@@ -22,6 +22,8 @@ COMMANDS: list[str] = [
     "retry",
     "info",
     "export",
+    "models",
+    "convert",
 ]
 
 BAD_INPUT = 2

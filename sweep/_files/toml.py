@@ -59,7 +59,8 @@ def _explained(message: str, text: str, origin: str) -> str:
     line = lines[number - 1].strip()
     cause = re.sub(r" \(at [^()]*\)$", "", message)[:100]
     shown = repr(line if len(line) <= 60 else line[:57] + "...")
-    return f"{origin}, line {number}: {shown} is not valid TOML ({cause[:1].lower()}{cause[1:]}). {_remedy(line, cause)}"
+    problem = f"{shown} is not valid TOML ({cause[:1].lower()}{cause[1:]})"
+    return f"{origin}, line {number}: {problem}. {_remedy(line, cause)}"
 
 
 def _remedy(line: str, cause: str) -> str:

@@ -1,6 +1,7 @@
 """Models from names, files and stored text."""
 
 import os
+import warnings
 from functools import lru_cache
 from pathlib import Path
 
@@ -9,8 +10,11 @@ from bifsweep._files.text import read_text
 from bifsweep._files.toml import parse_toml
 from bifsweep._model.builtin import builtin_models
 from bifsweep._model.model import Model
+from bifsweep._model.xpp.lines import unsupported
+from bifsweep._model.xpp.translate import Translation, translate
 
 MAX_BYTES = 10_000_000
+MAX_WARNINGS = 10
 
 
 def load_model(source: str | os.PathLike[str] | Model) -> Model:
@@ -25,17 +29,33 @@ def load_model(source: str | os.PathLike[str] | Model) -> Model:
             f"A model is a built-in name, a path or a bifsweep.Model, not a {type(source).__name__}. "
             "For a dictionary of a model file's keys, write Model(**keys)."
         )
+    model, _ = load_with_notes(source)
+    return model
+
+
+def load_with_notes(source: str | os.PathLike[str]) -> tuple[Model, tuple[str, ...]]:
+    """A model, and what is worth keeping of an .ode file that a model has no place for."""
     builtins = builtin_models()
     if isinstance(source, str) and source in builtins:
-        return model_from_text(builtins[source])
+        return model_from_text(builtins[source]), ()
     path = Path(os.path.expanduser(source))
     if not os.path.exists(path):
         raise BifsweepError(_not_found(path, list(builtins)))
-    text, origin = read_text(path, limit=MAX_BYTES), str(path)
-    keys = parse_toml(text, origin)
-    model = Model._from_keys({"name": path.stem} | keys, origin)
-    model._warn()
-    return model
+    origin, suffix = str(path), path.suffix.lower()
+    if suffix in (".dif", ".dis"):
+        raise BifsweepError(f"{origin}: {unsupported(f'a map (a {suffix} file)')}")
+    text = read_text(path, limit=MAX_BYTES)
+    # Browsers add .txt to a downloaded .ode file.
+    is_ode = path.name.lower().endswith((".ode", ".xpp", ".ode.txt"))
+    read = translate(text, origin) if is_ode else Translation(parse_toml(text, origin), (), ())
+    model = Model._from_keys({"name": path.stem.encode(errors="replace").decode()} | read.keys, origin)
+    messages = (*read.warnings, *model._analysis.warnings)
+    if len(messages) > MAX_WARNINGS:
+        rest = f"{origin}: {len(messages) - MAX_WARNINGS} more warnings. `bifsweep convert` lists them all."
+        messages = (*messages[:MAX_WARNINGS], rest)
+    for message in messages:
+        warnings.warn(message, stacklevel=3)
+    return model, (*read.warnings, *(f"Not used: {line}" for line in read.unused))
 
 
 @lru_cache(maxsize=32)

@@ -58,7 +58,8 @@ class Model:
     ) -> None:
         keys = {key: value for key, value in locals().items() if key != "self"}
         self._set_up(keys, "Model")
-        self._warn()
+        for message in self._analysis.warnings:
+            warnings.warn(message, stacklevel=2)
 
     @classmethod
     def _from_keys(cls, keys: Mapping[str, Any], origin: str) -> "Model":
@@ -70,10 +71,6 @@ class Model:
     def _set_up(self, keys: Mapping[str, Any], origin: str) -> None:
         self._spec = check(keys, origin)
         self._analysis = analyse(self._spec, origin)
-
-    def _warn(self) -> None:
-        for message in self._analysis.warnings:
-            warnings.warn(message, stacklevel=3)
 
     @property
     def name(self) -> str:

@@ -147,7 +147,7 @@ class Scope:
             expected = FUNCTIONS[name].arguments
         elif name in local or name in self._declared:
             raise BifsweepError(
-                f"{name!r} is not a function. For a product write {name}*(...), and for its value {name} alone."
+                f"{name!r} is not a function. For a product write {name}*(...); for its value, just {name}."
             )
         else:
             remedy = suggest(name[:100], [*self._functions, *FUNCTIONS])
