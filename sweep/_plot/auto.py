@@ -17,7 +17,7 @@ from bifsweep._plot.ranges import MOST_CELLS, Ranges, check_states, draw_curve
 from bifsweep._plot.runs import follow
 from bifsweep._plot.trajectories import plot_phase, plot_series, states_of
 from bifsweep._plot.variables import check_variable, inner_labels, make_layer
-from bifsweep._plot.view import View, cut, free_coordinates, make_view, recipe_of
+from bifsweep._plot.view import View, changed_parameters, cut, free_coordinates, make_view, recipe_of
 from bifsweep._run.recipe import cell_dimensions
 
 # Unless states are named, a figure has a panel for each of the first so many.
@@ -95,11 +95,7 @@ def trajectory_figure(
 
 def _run_title(ds: xr.Dataset) -> str:
     recipe = recipe_of(ds)
-    changed = {
-        name: value for name, value in recipe.parameters.items() if value != recipe.model.parameters[name]
-    }
-    place = words.assignments(dict(list(changed.items())[:5])) + ", …" * (len(changed) > 5)
-    title = ", ".join(filter(None, [words.short(recipe.model.name or ""), place]))
+    title = words.title(recipe.model, changed_parameters(recipe))
     return "\n".join(filter(None, [title, ds.attrs.get("label"), ds.attrs.get("failure")]))
 
 

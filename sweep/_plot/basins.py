@@ -24,7 +24,7 @@ def basin_layer(view: View) -> Categories:
     reached = xr.Variable(dims, found.reached.reshape([ds.sizes[dim] for dim in dims]))
     rows = reached.transpose(*view.dims).values.ravel()
 
-    kinds = Kinds(recipe.model)
+    kinds = Kinds(recipe)
     kind = kinds.number(view.read(ds, "regime"), view.read(ds, "survives"))
     # Runs that reach no attractor sort last.
     count = numbers.max(initial=-1) + 1
@@ -32,7 +32,8 @@ def basin_layer(view: View) -> Categories:
     first, index = distinct_rows(np.column_stack([number, kind]))
     single, shares = kinds.entries(), np.bincount(index) / len(index)
     again = np.setdiff1d(np.arange(len(first)), np.unique(kind[first], return_index=True)[1])
-    spare = dict(zip(again, palette.spare([entry.colours[0] for entry in single], len(again)), strict=True))
+    further = palette.spare([e.colours[0] for e in single], len(again), len(recipe.settings.populations))
+    spare = dict(zip(again, further, strict=True))
     telling = _telling_states(found)
 
     entries = []

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from bifsweep._model.model import Model
 from bifsweep._plot import palette, words
 from bifsweep._plot.layers import Entry
 from bifsweep._plot.palette import Kind
+from bifsweep._run.recipe import Recipe
 from bifsweep.kernels.outcomes import Regime
 
 
 class Kinds:
     """Numbers the kinds in the order in which they turn up."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe, self.model = recipe, recipe.model
         self._numbers: dict[Kind, int] = {}
 
     def number(self, regime: np.ndarray, survives: np.ndarray) -> np.ndarray:
@@ -35,7 +35,7 @@ class Kinds:
         ordered = sorted(self.seen, key=legend_order)
         colours = dict(zip(ordered, palette.colours(self.model, ordered), strict=True))
         return [
-            Entry(words.describe(self.model, k), (colours[k],) if k.regime else palette.PENDING_STRIPES)
+            Entry(words.describe(self.recipe, k), (colours[k],) if k.regime else palette.PENDING_STRIPES)
             for k in self.seen
         ]
 

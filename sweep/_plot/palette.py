@@ -58,6 +58,7 @@ PAIRS = (
     ("#dfeb59", "#d34ca2"),
 )
 ALL_SURVIVE = {Regime.CHAOTIC: "#50104a", Regime.QUASIPERIODIC: "#e76ec8", Regime.HETEROCLINIC: "#3939e0"}
+_LIGHTNESS = {Regime.EQUILIBRIUM: (0.52, 0.85), Regime.PERIODIC: (0.25, 0.5)}
 
 
 class Kind(NamedTuple):
@@ -77,8 +78,8 @@ def colour(model: Model, kind: Kind) -> str:
         return PAIRS[rank][kind.regime == Regime.PERIODIC]
     digest = sha256(" ".join([kind.regime.name, *kind.lost]).encode()).digest()
     hue, light, strong = np.frombuffer(digest, "<u2", 3) / 2**16
-    darkest = 0.52 if kind.regime == Regime.EQUILIBRIUM else 0.2
-    return to_hex(colorsys.hls_to_rgb(hue, darkest + 0.33 * light, 0.35 + 0.5 * strong))
+    darkest, lightest = _LIGHTNESS.get(kind.regime, (0.12, 0.3))
+    return to_hex(colorsys.hls_to_rgb(hue, darkest + (lightest - darkest) * light, 0.35 + 0.5 * strong))
 
 
 def colours(model: Model, kinds: Sequence[Kind]) -> list[str]:
@@ -92,9 +93,14 @@ def colours(model: Model, kinds: Sequence[Kind]) -> list[str]:
     return list(taken)
 
 
-def spare(taken: Sequence[str], count: int) -> list[str]:
-    """Further colours, each as unlike the taken ones and the earlier ones as can be."""
-    table = [pair[dark] for dark in (0, 1) for pair in PAIRS]
+def spare(taken: Sequence[str], count: int, populations: int = 0) -> list[str]:
+    """Further colours, each as unlike the taken ones and the earlier ones as can be.
+
+    With `populations`, they are not those of the likeliest sets of survivors, which other maps will show.
+    """
+    if not count:
+        return []
+    table = [pair[dark] for dark in (0, 1) for pair in PAIRS[min(2**populations - 1, 4) :]]
     grid = np.stack(np.meshgrid(*[np.linspace(0.15, 0.95, 11)] * 3), axis=-1).reshape(-1, 3)
     candidates = table + [to_hex(tuple(rgb)) for rgb in grid if np.ptp(rgb) > 0.1]
     looks = appearance(candidates)

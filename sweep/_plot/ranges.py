@@ -73,7 +73,7 @@ class Ranges:
             MOST_HELD // (len(recipe.initial) * view.ds.sizes.get("start", 1) ** len(pooled))
         )
         self.found = found = find(view.ds, recipe, pooled)
-        kinds = Kinds(recipe.model)
+        kinds = Kinds(recipe)
         kind = kinds.number(found.values["regime"], found.values["survives"])
         branch = identify(found, view.ds, recipe)
         order = np.lexsort((found.cell, branch))

@@ -55,10 +55,11 @@ def paint(layer: Categories, *, outlined: bool = False, fine: int = FINE) -> np.
         choice += stripes(index.shape) % counts[index]
     image = (255 * colours).round().astype(np.uint8)[choice]
     if outlined:
+        # Two pixels wide, or it would break up when the picture is made smaller.
         border = np.zeros(index.shape, bool)
-        border[1:] |= index[1:] != index[:-1]
-        border[:, 1:] |= index[:, 1:] != index[:, :-1]
-        image[border, :3] //= 3
+        border[1:-1] |= index[2:] != index[:-2]
+        border[:, 1:-1] |= index[:, 2:] != index[:, :-2]
+        image[border, :3] //= 2
     if layer.marked is not None:
         dots = pixels(layer.view, layer.marked, fewest) & _dots(index.shape)
         image[dots, :3] = np.where(palette.is_dark(colours), 255, 26)[choice[dots], None]

@@ -45,7 +45,7 @@ def _ordered(view: View, index: np.ndarray, entries: Sequence[Entry], keys: Sequ
 
 
 def _kinds(view: View) -> Categories:
-    kinds = Kinds(view.recipe.model)
+    kinds = Kinds(view.recipe)
     parts = [
         kinds.number(view.read(band, "regime"), view.read(band, "survives"))
         for band in bands(view.ds[["regime", "survives"]], view.dims)
@@ -54,7 +54,7 @@ def _kinds(view: View) -> Categories:
 
 
 def _coexistence(view: View) -> Categories:
-    kinds = Kinds(view.recipe.model)
+    kinds = Kinds(view.recipe)
     mixtures: dict[tuple[int, ...], int] = {}
     parts = []
     for band in bands(view.ds[list(NEEDED)].transpose(*view.dims, ...), view.dims):
@@ -68,7 +68,10 @@ def _coexistence(view: View) -> Categories:
     repeats = sorted(
         {(k, n) for m in mixtures for k in m for n in range(1, m.count(k))}, key=lambda r: r[::-1]
     )
-    extra = dict(zip(repeats, palette.spare([e.colours[0] for e in single], len(repeats)), strict=True))
+    further = palette.spare(
+        [e.colours[0] for e in single], len(repeats), len(view.recipe.settings.populations)
+    )
+    extra = dict(zip(repeats, further, strict=True))
     entries = []
     for mixture in mixtures:
         counts = Counter(sorted(mixture, key=lambda kind: order[kind]))
@@ -79,7 +82,7 @@ def _coexistence(view: View) -> Categories:
             for colour in (*single[kind].colours, *(extra[kind, i] for i in range(1, n)))
         ]
         entries.append(Entry("\n+ ".join(labels), tuple(colours)))
-    keys = [(len(mixture), sorted(order[kind] for kind in mixture)) for mixture in mixtures]
+    keys = [(min(order[k] for k in m)[:2], len(m), sorted(order[k] for k in m)) for m in mixtures]
     layer = _ordered(view, np.concatenate(parts), entries, keys)
     return replace(layer, heading=f"reached from {view.ds.sizes['start']} starts")
 

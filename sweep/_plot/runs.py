@@ -22,9 +22,9 @@ _EXPONENTS = {Regime.EQUILIBRIUM: "leading eigenvalue", Regime.EXTINCTION: "lead
 
 
 def verdict(recipe: Recipe, cell: xr.Dataset) -> str:
-    kinds = Kinds(recipe.model)
+    kinds = Kinds(recipe)
     kinds.number(cell["regime"].values, cell["survives"].values)
-    return words.describe(recipe.model, kinds.seen[0])
+    return words.describe(recipe, kinds.seen[0])
 
 
 def place(view: View, cell: xr.Dataset) -> str:

@@ -23,7 +23,7 @@ def make_layer(
         raise BifsweepError(f"state: {variable!r} has one value for all states. Leave the state out.")
     if variable == "regime":
         return regime_layer(view, mark_level=mark_level)
-    if variable == "coexisting" and variable not in view.ds:
+    if variable == "coexisting" and variable not in view.ds.data_vars:
         return _count_attractors(view)
     if (
         "start" in view.ds.dims
@@ -40,7 +40,7 @@ def make_layer(
         inner = "state" if "state" in ds.dims else "mode"
         ds = ds.isel({inner: labels.index(state)})
         label = f"{variable} of {state}" if inner == "state" else f"{variable}[{state}]"
-    array = ds["maximum"] - ds["minimum"] if variable not in ds else ds[variable]
+    array = ds["maximum"] - ds["minimum"] if variable not in ds.data_vars else ds[variable]
     values, pending = _spread(view, array), _pending(view)
     if values.dtype == bool:
         return _named(view, values, {0: "no", 1: "yes"}, label, pending)
@@ -73,7 +73,7 @@ def inner_labels(ds: xr.Dataset, variable: str) -> list[str]:
 
 
 def _sources(ds: xr.Dataset, variable: str) -> list[str]:
-    if variable in ds:
+    if variable in ds.data_vars:
         return [variable]
     return ["maximum", "minimum"] if variable == "amplitude" else ["regime"]
 

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from bifsweep._errors import BifsweepError, suggest
+from bifsweep._plot import words
 from bifsweep._plot.axis import Axis, wants_log
-from bifsweep._plot.words import assignments, short
 from bifsweep._run.recipe import Recipe, cell_dimensions
 
 MOST_CELLS_A_SIDE = 2000
@@ -45,8 +45,7 @@ class View:
             for name in (*self.recipe.varied, "attractor")
             if name in self.ds.coords and not self.ds[name].dims
         }
-        place = assignments(dict(list(fixed.items())[:4])) + ", …" * (len(fixed) > 4)
-        return ", ".join(filter(None, [short(self.recipe.model.name or ""), place]))
+        return words.title(self.recipe.model, fixed | changed_parameters(self.recipe))
 
     def read(self, part: xr.Dataset, name: str) -> np.ndarray:
         """A variable of `ds` or of a band of it, with the picture's dimensions first and the states last."""
@@ -99,6 +98,12 @@ def recipe_of(ds: xr.Dataset) -> Recipe:
     if 0 in ds.sizes.values():
         raise BifsweepError("plot: the selection holds no cell. Check the order and ends of its slices.")
     return Recipe.from_dataset(ds)
+
+
+def changed_parameters(recipe: Recipe) -> dict[str, float]:
+    return {
+        name: value for name, value in recipe.parameters.items() if value != recipe.model.parameters[name]
+    }
 
 
 def free_coordinates(ds: xr.Dataset, recipe: Recipe) -> list[str]:

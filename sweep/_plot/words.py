@@ -12,6 +12,7 @@ from bifsweep.kernels.outcomes import Reason, Regime
 
 if TYPE_CHECKING:
     from bifsweep._model.model import Model
+    from bifsweep._run.recipe import Recipe
 
 LONGEST_NAME = 60
 _REGIMES = {Regime.PENDING: "pending (not computed yet)", Regime.HETEROCLINIC: "heteroclinic cycle"}
@@ -34,8 +35,17 @@ def assignments(values: Mapping[str, float], digits: int = 4) -> str:
     return ", ".join(f"{name} = {number(value, digits)}" for name, value in values.items())
 
 
-def describe(model: Model, kind: Kind) -> str:
+def title(model: Model, values: Mapping[str, float]) -> str:
+    """The model's name, unless it has only the default one, and the first few values."""
+    name = "" if model.name == "model" else short(model.name)
+    return ", ".join(
+        filter(None, [name, assignments(dict(list(values.items())[:4])), "…" * (len(values) > 4)])
+    )
+
+
+def describe(recipe: Recipe, kind: Kind) -> str:
     """Such as "equilibrium H2 without z" or "periodic, all survive"."""
+    model = recipe.model
     regime = _REGIMES.get(kind.regime, kind.regime.name.lower())
     alive = [name for name in model.states if name not in kind.lost]
     if kind.regime in (Regime.EQUILIBRIUM, Regime.EXTINCTION):
@@ -43,8 +53,8 @@ def describe(model: Model, kind: Kind) -> str:
         regime += f" {short(name)}" if name else ""
     if not kind.lost:
         attracting = kind.regime not in (Regime.PENDING, Regime.EXTINCTION) and kind.regime < Regime.DIVERGED
-        return regime + ", all survive" * (attracting and len(model.populations) > 1)
-    if (len(alive) <= 4 and alive) or 0 < len(alive) <= len(kind.lost):
+        return regime + ", all survive" * (attracting and len(recipe.settings.populations) > 1)
+    if 0 < len(alive) <= max(4, len(kind.lost)):
         return f"{regime}, only {listed(alive)} survive{'s' * (len(alive) == 1)}"
     return f"{regime} without {listed(kind.lost)}"
 
