@@ -1,0 +1,88 @@
+"""A graph to an LLVM function that evaluates it on packs of runs."""
+
+from collections.abc import Sequence
+
+from llvmlite import ir
+
+from bifsweep.kernels.codegen.elementary import OPERATIONS
+from bifsweep.kernels.codegen.graph import Node, in_order
+from bifsweep.kernels.codegen.vector import DOUBLE, INT, WIDTH, Vec, repeat
+
+POINTER = DOUBLE.as_pointer()
+# (y, constants, out, packs, pitch, columns)
+SIGNATURE = ir.FunctionType(ir.VoidType(), [POINTER, POINTER, POINTER, INT, INT, INT])
+
+# LLVM's scheduler takes quadratic time in the length of a block.
+_LONGEST_BLOCK = 300
+
+
+def emit(name: str, outputs: Sequence[Node], per_column: Sequence[Node]) -> str:
+    """The text of a module with one function of `SIGNATURE`.
+
+    Inputs of kind `y` and `constant` are rows of those blocks. The rows of `out` get `outputs` and then,
+    for each column, `per_column`, whose `tangent` inputs are the same rows of `y`.
+    """
+    module = ir.Module()
+    function = ir.Function(module, SIGNATURE, name)
+    for pointer in function.args[:3]:
+        pointer.add_attribute("noalias")
+    y, constants, out, packs, pitch, columns = function.args
+    builder = ir.IRBuilder(function.append_basic_block())
+    inner = in_order(per_column)
+    shared = [x for node in inner if "tangent" in node.reads for x in node.arguments]
+    shared = [x for x in [*shared, *per_column] if "tangent" not in x.reads and x.arguments]
+
+    def one_pack(pack: ir.Value) -> None:
+        offset = builder.mul(pack, pitch)
+        bases = {"y": builder.gep(y, [offset]), "constant": builder.gep(constants, [offset])}
+        target = builder.gep(out, [offset])
+        writer = _Writer(builder, bases)
+        writer.write(outputs, target)
+        writer.compute(shared)
+
+        def one_column(column: ir.Value) -> None:
+            first = builder.add(builder.mul(column, INT(len(per_column) * WIDTH)), INT(len(outputs) * WIDTH))
+            bases["tangent"] = builder.gep(bases["y"], [first])
+            writer.write(per_column, builder.gep(target, [first]))
+
+        if per_column:
+            repeat(builder, columns, one_column)
+
+    repeat(builder, packs, one_pack)
+    builder.ret_void()
+    return str(module)
+
+
+class _Writer:
+    def __init__(self, builder: ir.IRBuilder, bases: dict[str, ir.Value]) -> None:
+        self.builder, self.bases = builder, bases
+        self.values: dict[Node, Vec] = {}
+
+    def write(self, roots: Sequence[Node], target: ir.Value) -> None:
+        for row, root in enumerate(roots):
+            self.compute([root])
+            self._value(root).store(self.builder.gep(target, [INT(row * WIDTH)]))
+
+    def compute(self, roots: Sequence[Node]) -> None:
+        for node in in_order(roots, known=self.values):
+            if not node.arguments:
+                continue
+            # A product must share a block with its sum to be fused with it.
+            self.values[node] = OPERATIONS[node.operation](*map(self._value, node.arguments))
+            if node.operation != "mul" and len(self.builder.block.instructions) > _LONGEST_BLOCK:
+                self._start_block()
+
+    def _value(self, node: Node) -> Vec:
+        if node.arguments:
+            return self.values[node]
+        if node.operation == "number":
+            return Vec.constant(self.builder, node.detail)
+        # Loaded at each use: that is cheaper than a register held for long.
+        return Vec.load(
+            self.builder, self.builder.gep(self.bases[node.operation], [INT(node.detail * WIDTH)])
+        )
+
+    def _start_block(self) -> None:
+        following = self.builder.append_basic_block()
+        self.builder.branch(following)
+        self.builder.position_at_end(following)

@@ -1,0 +1,236 @@
+"""The integration loop: every lane has its own step size, and takes the next run when its own ends."""
+
+import math
+
+import numpy as np
+
+from bifsweep.kernels.codegen.vector import WIDTH
+from bifsweep.kernels.lanes import (
+    Flags,
+    Pack,
+    bits,
+    evaluate,
+    inlined,
+    invoke,
+    kernel,
+    larger,
+    pack,
+    rough_exp2,
+    rough_log2,
+    slot,
+    smaller,
+    spread,
+    where,
+)
+from bifsweep.kernels.watch import cross, measure, renormalise
+from bifsweep.kernels.work import Status, Work
+
+RUNNING, ARRIVED, OUT_OF_STEPS, ESCAPED, STALLED = map(float, Status)
+
+_LOG2_SAFETY = math.log2(0.9)
+_LOG2_LEAST_FACTOR, _LOG2_MOST_FACTOR = math.log2(0.2), math.log2(6.0)
+# A state's error is measured against its own size, or this share of what flows through it in a step.
+_FLOW_SHARE = 0.01
+_ROUNDING = 1e-15
+_TINY = 1e-280
+# A run stops this far before a switch, relatively, and goes on as far after it.
+_MARGIN = 1e-13
+# Tangent vectors may be this much less exact than the run.
+_TANGENT_SLACK = 100.0
+
+
+@inlined
+def _schedule(work: Work, at: int) -> None:
+    """Take a sample that is due, hop over a switch, and find where the next chunk must stop."""
+    t, stop = work.t[at], work.until[at]
+    while work.sampled[at] < work.sample_count:
+        index = int(work.sampled[at])
+        if work.times[index] > t:
+            stop = min(stop, work.times[index])
+            break
+        for i in range(work.n):
+            work.samples[int(work.column[at]), index * work.n + i] = work.y[i, at]
+        work.sampled[at] += 1.0
+    for s in range(work.switches):
+        switch, every = work.constants[work.n + s, at], abs(work.constants[work.n + work.switches + s, at])
+        margin = _MARGIN * max(abs(t), abs(switch), _TINY)
+        if every < math.inf:
+            margin += _MARGIN * every
+            switch += (np.floor((t - margin / 2 - switch) / every) + 1.0) * every
+        if t - margin / 2 < switch <= t + 2 * margin:
+            t = switch + margin
+            switch += every
+        if switch > t:
+            stop = min(stop, switch - _MARGIN * abs(switch) - margin / 4)
+    work.t[at], work.stop[at] = t, stop
+    if work.clock:
+        work.y[work.n - 1, at] = t
+
+
+@inlined
+def _begin_chunk(work: Work, packs: int) -> None:
+    """Slopes, step limits and error floors."""
+    n, point, gross = work.n, work.trial, work.trial_slope
+    evaluate(work, work.field, work.y, work.slope, packs, work.columns)
+    for j in range(packs):
+        p = pack(work, j)
+        for i in range(n):
+            point[i, p], point[n + i, p] = work.y[i, p], work.floor[i, p]
+    evaluate(work, work.gross, point, gross, packs, 0)
+    for j in range(packs):
+        p = pack(work, j)
+        h, limit = smaller(work.h[p], work.stable_step[p]), work.longest[p]
+        for i in range(n):
+            if work.angle[i]:
+                limit = smaller(limit, 1.0 / abs(work.slope[i, p]))
+            if not work.linear[i]:
+                work.floor[i, p] = 1.0
+                continue
+            # So a population keeps its digits in a deep dip, and a balance of large terms is not chased to 0.
+            flow = where(gross[i, p] < 1e300, h * gross[i, p], 0.0)
+            floor = _FLOW_SHARE * smaller(flow, work.peak[i, p]) + flow * _ROUNDING / work.rtol[p] + _TINY
+            # No relative tolerance can be met by a state that leaves exact zero as a high power of t.
+            leaving = (abs(work.y[i, p]) <= 0.0) & (h < work.tick[p] + 1e-12 * work.t[p])
+            work.floor[i, p] = where(leaving, math.inf, floor)
+        work.limit[p] = limit
+        slack = larger(work.tangent_rtol / work.rtol[p], _TANGENT_SLACK)
+        for first in range(n, work.rows, n):
+            length = spread(_TINY)
+            for i in range(n):
+                length = larger(length, abs(work.y[first + i, p]) * work.weight[i, p])
+            for i in range(n):
+                work.floor[first + i, p] = slack * length / work.weight[i, p]
+        _choose_step(work, p)
+
+
+@inlined
+def _choose_step(work: Work, p: Pack) -> Flags:
+    work.h[p] = smaller(work.h[p], work.limit[p])
+    going = (work.status[p] <= RUNNING) & (work.t[p] < work.stop[p])
+    work.dt[p] = where(going, smaller(work.h[p], work.stop[p] - work.t[p]), 0.0)
+    return going
+
+
+@inlined
+def _watch(work: Work, p: Pack, index: int) -> None:
+    before, after = spread(0.0), spread(0.0)
+    for i in range(work.n):
+        before += work.section[i, p] * work.y[i, p]
+        after += work.section[i, p] * work.trial[i, p]
+    ok = (work.dt[p] > 0.0) & (work.error[p] <= 1.0)
+    crossed = bits(ok & (before < work.level[p]) & (after >= work.level[p]))
+    lane = index * WIDTH
+    while crossed:
+        if crossed & 1:
+            cross(work, slot(work, lane))
+        crossed >>= 1
+        lane += 1
+    if work.measuring:
+        measure(work, p, ok & (work.error[p] <= 1.0))
+
+
+@inlined
+def _settle(work: Work, packs: int) -> int:
+    """Accept or refuse each lane's step and choose its next. Returns 0 once all lanes rest."""
+    busy, gain = 0, 0.5 / work.order
+    for j in range(packs):
+        p = pack(work, j)
+        if work.tracking:
+            _watch(work, p, j)
+        t, h, dt = work.t[p], work.h[p], work.dt[p]
+        going = dt > 0.0
+        ok = going & (work.error[p] <= 1.0)
+        for i in range(work.rows):
+            y = where(ok, work.trial[i, p], work.y[i, p])
+            work.y[i, p] = y
+            work.slope[i, p] = where(ok, work.trial_slope[i, p], work.slope[i, p])
+            if work.tracking and i < work.n:
+                work.low[i, p], work.high[i, p] = smaller(work.low[i, p], y), larger(work.high[i, p], y)
+        work.t[p] = where(ok, where(dt < work.stop[p] - t, t + dt, work.stop[p]), t)
+        work.steps[p] += where(going, 1.0, 0.0)
+
+        # Gustafsson's PI control: the last error calms a step that sits at the limit of stability.
+        log_error = rough_log2(work.error[p])
+        change = _LOG2_SAFETY - gain * (0.85 * log_error - where(ok, 0.2 * work.log_error[p], 0.0))
+        factor = rough_exp2(smaller(larger(change, _LOG2_LEAST_FACTOR), _LOG2_MOST_FACTOR))
+        # A step that was cut short to meet a stop says little about the next one.
+        whole = going & ~(ok & (dt < h))
+        work.h[p] = where(whole, dt * factor, h)
+        work.log_error[p] = where(whole & ok, larger(log_error, -26.0), work.log_error[p])
+        busy |= bits(_choose_step(work, p))
+    return busy
+
+
+@inlined
+def _end_chunk(work: Work, packs: int) -> None:
+    for j in range(packs):
+        p = pack(work, j)
+        status = where(work.steps[p] >= work.last_step[p], OUT_OF_STEPS, RUNNING)
+        status = where(work.h[p] > 4e-16 * work.t[p] + 1e-200, status, STALLED)
+        status = where(work.t[p] >= work.until[p], ARRIVED, status)
+        for i in range(work.n):
+            size = work.y[i, p]
+            if work.linear[i]:
+                # Subnormal numbers are very slow on many CPUs.
+                work.y[i, p] = where(abs(size) < 1e-290, 0.0, size)
+                size = abs(size)
+            work.peak[i, p] = larger(work.peak[i, p], size)
+            status = where(size > work.ceiling[i, p], ESCAPED, status)
+        work.status[p] = where(work.status[p] > RUNNING, work.status[p], status)
+        if work.renormalising:
+            renormalise(work, p, j)
+
+
+@kernel
+def _load(work: Work, at: int, place: int) -> None:
+    column = int(work.queue[place])
+    for row in range(work.kept):
+        work.y[row, at] = work.table[row, column]
+    for i in range(work.n):
+        work.floor[i, at] = 0.0
+
+
+@inlined
+def _retire(work: Work, at: int) -> None:
+    column = int(work.column[at])
+    for row in range(work.changed):
+        work.table[row, column] = work.y[row, at]
+
+
+@kernel
+def advance(work: Work, count: int) -> None:
+    """Integrate the `count` runs of the queue, each until it has a status."""
+    busy = taken = min(count, work.packs * WIDTH)
+    for lane in range(work.packs * WIDTH):
+        _load(work, slot(work, lane), min(lane, count - 1))
+        work.status[slot(work, lane)] = RUNNING if lane < busy else ARRIVED
+    while busy:
+        packs = (busy + WIDTH - 1) // WIDTH
+        for lane in range(busy):
+            at = slot(work, lane)
+            work.stop[at] = work.until[at]
+            if work.clock or work.sample_count:
+                _schedule(work, at)
+        _begin_chunk(work, packs)
+        for _ in range(work.chunk):
+            invoke(work, work.stepper, packs)
+            if not _settle(work, packs):
+                break
+        _end_chunk(work, packs)
+        for lane in range(busy - 1, -1, -1):
+            at = slot(work, lane)
+            if work.status[at] == RUNNING:
+                continue
+            _retire(work, at)
+            if taken < count:
+                _load(work, at, taken)
+                taken += 1
+                continue
+            # The last runs move together, so that the packs they leave cost nothing.
+            busy -= 1
+            last = slot(work, busy)
+            for row in range(work.kept):
+                work.y[row, at] = work.y[row, last]
+            for i in range(work.n):
+                work.floor[i, at] = work.floor[i, last]
+            work.status[last] = ARRIVED

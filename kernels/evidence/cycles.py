@@ -1,0 +1,194 @@
+"""Evidence that a run settles on a cycle.
+
+Shooting must close the lap; no multiplier may lie outside the unit circle; vanishing populations must have
+negative mean growth; and between the run and the cycle, the return map must be linear enough to draw it in.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bifsweep.kernels.advance import Section, Tangents
+from bifsweep.kernels.controls import Controls
+from bifsweep.kernels.evidence.findings import Findings, descending, wrap
+from bifsweep.kernels.evidence.laps import Lap, Orbits, across, generic_vectors, run_lap
+from bifsweep.kernels.evidence.look import Look, state_range
+from bifsweep.kernels.evidence.returns import CLOSED, Closure
+from bifsweep.kernels.evidence.shooting import NEUTRAL, TIGHTEST, Shots, shoot
+from bifsweep.kernels.matrices import Complex, eigenvalues
+from bifsweep.kernels.outcomes import Reason, Regime
+from bifsweep.kernels.records import Bools, Floats, Ints
+from bifsweep.kernels.runs import Runs
+from bifsweep.kernels.system import System
+
+# The nonlinear part of the return map may be this share of the contraction.
+_NONLINEAR = 0.3
+_ON_THE_CYCLE = 1e-4
+# A lap's derivative cannot resolve a multiplier smaller than this.
+_RESOLVED = 1e-3
+# Turns smaller than this share of a state's range are no peaks.
+_PROMINENCE = 1e-4
+
+
+def stand_on(
+    system: System, runs: Runs, look: Look, section: Section, crossings: Ints, last: Floats
+) -> tuple[Orbits, Bools]:
+    """Orbits at the runs' last crossings, and which linear states keep their sign."""
+    n, every = system.n, np.arange(len(runs))
+    one_signed = system.linear[:, None] & ((look.x_low > 0) | (look.x_high < 0))
+    amplitude = np.where(section.wrap > 0, 1.0, look.swing(system)[section.state, every])
+    size = np.where(one_signed, abs(last[:n]), look.y_size(system))
+    idle = look.absent | (np.arange(n) >= system.states)[:, None]
+    # Time starts afresh where it can, for its resolution.
+    start = replace(runs, y=last[:n].copy(), t=last[n] * system.clock, longest=runs.longest.copy())
+    lap_steps = look.steps * crossings / (look.crossings - 1)
+    orbits = Orbits(
+        runs=start,
+        section=section,
+        crossings=crossings,
+        scale=amplitude * np.where(size > 0, size, np.where(look.absent, 1.0, look.peak)),
+        amplitude=amplitude,
+        idle=idle,
+        gone=(size == 0) & ~idle,
+        most_steps=400 + 40 * lap_steps,
+    )
+    return orbits, one_signed
+
+
+def examine(
+    system: System,
+    runs: Runs,
+    look: Look,
+    section: Section,
+    closure: Closure,
+    last: Floats,
+    controls: Controls,
+) -> tuple[Ints, Findings, Floats]:
+    """The runs that are on a cycle, their findings, and every run's steps after the attempt."""
+    orbits, one_signed = stand_on(system, runs, look, section, closure.crossings, last)
+    shots = shoot(system, orbits, controls, one_signed, closure.gap < CLOSED)
+    steps = shots.orbits.runs.steps
+    which = np.flatnonzero(shots.converged)
+    shots = shots.take(which)
+    multipliers = eigenvalues(shots.derivative)
+    conserved = shots.neutral & (abs(multipliers - 1) < 30 * NEUTRAL)
+    multipliers[conserved] = 0.0
+    drawn = np.flatnonzero(_draws_in(system, shots, multipliers))
+    which, shots = which[drawn], shots.take(drawn)
+    found, sound = _describe(
+        system, shots, look.take(which), multipliers[:, drawn], conserved[:, drawn], controls
+    )
+    steps[which] = shots.orbits.runs.steps
+    return which[sound], found.take(np.flatnonzero(sound)), steps
+
+
+def _draws_in(system: System, shots: Shots, multipliers: Complex) -> Bools:
+    orbits, every = shots.orbits, np.arange(len(shots.period))
+    weight = np.where(orbits.gone | orbits.idle, 0.0, 1 / orbits.scale)
+    distance = (abs(shots.start - orbits.runs.y) * weight).max(axis=0)
+    miss = (abs(shots.first_iterate - orbits.runs.y) * weight).max(axis=0)
+    room = 1 - abs(multipliers)
+    # Newton's miss is the nonlinear term over 1 - mu, and that term competes with the contraction 1 - |mu|.
+    magnified = (abs(1 - multipliers) / room).max(axis=0, initial=1.0)
+    live = (weight > 0)[across(orbits.section, system.n), every]
+    trace = sum(np.einsum("iir->ir", shots.derivative * live), 0.0)
+    linear = (miss * magnified < _NONLINEAR * distance) & (
+        abs(trace - shots.first_trace) < 0.6 * room.min(axis=0, initial=1.0)
+    )
+    declining = ~(orbits.gone & system.logarithmic[:, None]) | (shots.first_change < 0.5 * shots.change)
+    caught = (distance < _ON_THE_CYCLE) | (linear & ~shots.neutral & (distance < 0.3))
+    return (room > NEUTRAL).all(axis=0) & declining.all(axis=0) & caught
+
+
+def _describe(
+    system: System, shots: Shots, look: Look, multipliers: Complex, conserved: Bools, controls: Controls
+) -> tuple[Findings, Bools]:
+    """Measure one lap. The second result tells where that lap closed too."""
+    orbits, n = shots.orbits, system.states
+    runs, size = orbits.runs, look.y_size(system)
+    runs.rtol = np.maximum(np.minimum(runs.rtol, 2e-8), TIGHTEST)
+    prominence = np.maximum(_PROMINENCE * (look.high - look.low), 300 * runs.rtol * size)
+    lap = run_lap(system, orbits, controls, prominence=prominence)
+    live = ~orbits.gone & ~orbits.idle
+    sound = lap.closed & (
+        np.where(live, abs(lap.change) / orbits.scale, 0.0).max(axis=0) < 10 * _ON_THE_CYCLE
+    )
+    repeats = _repeats(system, orbits, lap, live)
+
+    found = Findings.of(
+        system, Regime.PERIODIC, runs.states(system), np.where(shots.neutral, Reason.NEUTRAL, Reason.NONE)
+    )
+    low, high = state_range(system, lap.stretch.low, lap.stretch.high, runs.constants)
+    # A state that swung about zero has come to rest there if shooting left nothing of it.
+    gone = (
+        orbits.gone | look.absent | (system.linear[:, None] & (np.maximum(-low, high) < 1e-9 * orbits.scale))
+    )
+    found.set_ranges(system, low, high, lap.stretch.integral / lap.stretch.duration, gone)
+    found.period = lap.period / repeats
+    found.peaks = np.where(
+        gone[:n] | np.isnan(found.mean), 0.0, np.ceil(lap.stretch.turns[:n] / 2) // repeats
+    ).clip(0, 32767)
+    forced = orbits.section.state >= n
+    found.locking = forced * orbits.crossings / repeats
+    found.exponent, found.spectrum = _exponents(system, orbits, lap, multipliers, conserved, controls)
+
+    # Forcing can leave a state at rest, as when it acts on a population that dies out.
+    still = np.flatnonzero(forced & (gone | (high - low <= 1e-8 * look.size))[:n].all(axis=0))
+    found.regime[still], found.period[still] = Regime.EQUILIBRIUM, np.nan
+    found.locking[still] = found.peaks[:, still] = 0.0
+    return found, sound
+
+
+def _repeats(system: System, orbits: Orbits, lap: Lap, live: Bools) -> Ints:
+    """How many times over the lap runs through its shortest period."""
+    repeats = np.ones(len(lap.period), np.int64)
+    which = np.flatnonzero((orbits.crossings > 1) & lap.closed)
+    crossings = orbits.crossings[which]
+    offset = lap.stretch.ring[which, :, : system.n].transpose(1, 2, 0) - orbits.runs.y[:, which]
+    offset[:, system.angles] = wrap(offset[:, system.angles])
+    distance = np.where(live[:, which], abs(offset) / orbits.scale[:, which], 0.0).max(axis=1)
+    number = np.arange(1, len(distance) + 1)[:, None]
+    closes = (crossings % number == 0) & ((distance < 3 * _ON_THE_CYCLE) | (number == crossings))
+    repeats[which] = crossings // (1 + closes.argmax(axis=0))
+    return repeats
+
+
+def _exponents(
+    system: System, orbits: Orbits, lap: Lap, multipliers: Complex, conserved: Bools, controls: Controls
+) -> tuple[Floats, Floats]:
+    """The leading non-trivial Floquet exponent, and all of them."""
+    n, forced = system.states, orbits.section.state >= system.states
+    invasion = np.where(orbits.gone & system.logarithmic[:, None], lap.change / lap.period, np.nan)[:n]
+    transverse = (orbits.weight(system) > 0).sum(axis=0) - ~forced
+    zeros = conserved.sum(axis=0)
+    rates = descending(np.where(conserved, 0.0, np.log(abs(multipliers) + 1e-300) / lap.period))
+    places = np.arange(len(rates))[:, None]
+    wanted = (places >= zeros) & (places < transverse) & (controls.spectrum | (places == zeros))
+    hidden = (np.fmax.reduce(invasion, axis=0) * lap.period > np.log(_RESOLVED)) & (not controls.spectrum)
+    blurred = wanted & (rates * lap.period < np.log(_RESOLVED)) & ~hidden
+    needed = np.where(blurred, places + 1, 0).max(axis=0, initial=0)
+    for columns in np.unique(needed[needed > 0]):
+        which = np.flatnonzero(needed == columns)
+        sharp = _contraction(system, orbits.take(which), columns, controls)
+        rates[:columns, which] = np.where(
+            blurred[:columns, which] & np.isfinite(sharp), sharp, rates[:columns, which]
+        )
+    rates = np.where(places < transverse, rates, np.nan)
+    exponent = np.fmax.reduce(np.vstack([np.where(places >= zeros, rates, np.nan), invasion]), axis=0)
+    spectrum = descending(np.vstack([rates, invasion, np.where(forced, np.nan, 0.0)]))[:n]
+    return np.where(np.isnan(exponent), 0.0, exponent), spectrum
+
+
+def _contraction(system: System, orbits: Orbits, columns: int, controls: Controls) -> Floats:
+    """Exponents from tangent vectors that are renormalised on the way, so that any contraction shows.
+
+    The first lap turns the vectors into place and the second one counts.
+    """
+    weight = orbits.weight(system)
+    vectors = generic_vectors(columns, orbits.scale, weight)
+    tangents = Tangents(vectors, weight, orbits.section.state < system.states)
+    orbits.runs.rtol = np.maximum(orbits.runs.rtol, 1e-7 * orbits.amplitude)
+    first = run_lap(system, orbits, controls, tangents, renormalise=True)
+    orbits.most_steps = np.where(first.closed, orbits.most_steps, 0.0)
+    lap = run_lap(system, orbits, controls, tangents, renormalise=True)
+    return np.where(first.closed & lap.closed, lap.stretch.growth / lap.period, np.nan)

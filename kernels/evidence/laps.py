@@ -1,0 +1,105 @@
+"""One lap from a section back to it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bifsweep.kernels.advance import Section, Stretch, Tangents, advance
+from bifsweep.kernels.controls import Controls
+from bifsweep.kernels.evidence.findings import wrap
+from bifsweep.kernels.records import Bools, Floats, Ints
+from bifsweep.kernels.runs import Batch, Runs
+from bifsweep.kernels.system import System
+from bifsweep.kernels.work import Status
+
+
+@dataclass
+class Orbits(Batch):
+    """Runs that stand on their sections, and come back after so many `crossings`."""
+
+    runs: Runs
+    section: Section
+    crossings: Ints
+    # What a change of each y is measured against, and the range of the section's state relative to its size.
+    scale: Floats
+    amplitude: Floats
+    # States that take no part: the clock, and absent ones.
+    idle: Bools
+    # States that vanish along the orbit; they are kept far too small to matter.
+    gone: Bools
+    most_steps: Floats
+
+    def weight(self, system: System) -> Floats:
+        """A vanishing logarithm is left out: its mean growth is read from its change."""
+        return np.where(self.idle | (self.gone & system.logarithmic[:, None]), 0.0, 1 / self.scale)
+
+
+@dataclass
+class Lap:
+    closed: Bools
+    period: Floats
+    # Of y, with angles wrapped.
+    change: Floats
+    stretch: Stretch
+    end: Runs
+
+
+def run_lap(
+    system: System,
+    orbits: Orbits,
+    controls: Controls,
+    tangents: Tangents | None = None,
+    renormalise: bool = False,
+    prominence: Floats | None = None,
+) -> Lap:
+    """The orbits stay where they are, but are charged the steps."""
+    runs, section, every = replace(orbits.runs), orbits.section, np.arange(len(orbits.runs))
+    start, k = runs.y, section.state
+    level = section.direction * start[k, every]
+    stretch = advance(
+        system,
+        runs,
+        # Crossings and extremes are read from cubics, which suit steps of this order.
+        replace(controls, method="rk45"),
+        steps=orbits.most_steps,
+        section=replace(section, level=level + section.wrap),
+        ring=1 if prominence is None else int(orbits.crossings.max(initial=1)),
+        last_crossing=orbits.crossings,
+        prominence=prominence,
+        tangents=tangents,
+        renormalise=renormalise,
+    )
+    orbits.runs.steps = runs.steps
+    # The last step lands next to the section; the flow covers the rest.
+    target = section.direction * (level + section.wrap * orbits.crossings)
+    overshoot = (runs.y[k, every] - target) / stretch.slope[k, every]
+    change = runs.y - overshoot * stretch.slope - start
+    change[system.angles] = wrap(change[system.angles])
+    closed = (stretch.status == Status.ARRIVED) & (stretch.crossings == orbits.crossings)
+    return Lap(closed, stretch.duration - overshoot, change, stretch, runs)
+
+
+def across(section: Section, n: int) -> Ints:
+    """The states that span each section, as [place, run]."""
+    places = np.arange(n - 1)[:, None]
+    return places + (places >= section.state)
+
+
+def return_map(system: System, orbits: Orbits, controls: Controls) -> tuple[Lap, Floats]:
+    """A lap, and its derivative in units of `scale` as [row, column, run], both over `across`."""
+    n, every, k = system.n, np.arange(len(orbits.runs)), orbits.section.state
+    others, weight = across(orbits.section, n), orbits.weight(system)
+    vectors = (others[:, None] == np.arange(n)[:, None]) * np.where(weight > 0, orbits.scale, 0.0)
+    tangents = Tangents(vectors, weight, np.zeros(len(every), bool))
+    lap = run_lap(system, orbits, controls, tangents if n > 1 else None)
+    slope, vectors = lap.stretch.slope, tangents.vectors
+    vectors = (
+        vectors - (vectors[:, k, every].reshape(n - 1, 1, len(every)) / slope[k, every]) * slope
+    ) * weight
+    return lap, vectors[:, others, every].transpose(1, 0, 2)
+
+
+def generic_vectors(columns: int, scale: Floats, weight: Floats) -> Floats:
+    """Tangent vectors in no special direction."""
+    mixture = np.random.RandomState(0).uniform(-1, 1, (columns, len(scale), 1))
+    return mixture * np.where(weight > 0, scale, 0.0)

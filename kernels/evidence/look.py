@@ -1,0 +1,76 @@
+"""What one stretch of integration showed about each run, in the terms that the tests share."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bifsweep.kernels.advance import Stretch
+from bifsweep.kernels.codegen.elementary import LOG_FLOOR
+from bifsweep.kernels.records import Bools, Floats
+from bifsweep.kernels.runs import Batch, Runs
+from bifsweep.kernels.system import System
+
+
+def state_range(
+    system: System, low: Floats, high: Floats, constants: Floats, floor: float = -np.inf
+) -> tuple[Floats, Floats]:
+    """A range of y as one of x; a negative unit turns it round."""
+    a, b = system.to_states(low, constants, floor), system.to_states(high, constants, floor)
+    return np.minimum(a, b), np.maximum(a, b)
+
+
+@dataclass
+class Look(Batch):
+    duration: Floats
+    steps: Floats
+    crossings: Floats
+    # In y.
+    low: Floats
+    high: Floats
+    change: Floats
+    # In x, as the equations see it.
+    x: Floats
+    x_low: Floats
+    x_high: Floats
+    # The largest |x| in this stretch and on the whole run; 1 for angles and the clock.
+    size: Floats
+    peak: Floats
+    # |x| at the end over |x| at the beginning.
+    shrinkage: Floats
+    # Exactly zero ever since the start.
+    absent: Bools
+
+    @classmethod
+    def at(cls, system: System, runs: Runs, stretch: Stretch, y_before: Floats, steps_before: Floats) -> Self:
+        x_low, x_high = state_range(system, stretch.low, stretch.high, runs.constants, LOG_FLOOR)
+        size = np.maximum(-x_low, x_high)
+        size[~(system.linear | system.logarithmic)] = 1.0
+        peak, change = np.maximum(runs.peak_size(system), size), runs.y - y_before
+        shrinkage = abs(runs.y) / (abs(y_before) + 1e-300)
+        shrinkage[system.logarithmic] = np.exp(change[system.logarithmic])
+        return cls(
+            duration=stretch.duration,
+            steps=runs.steps - steps_before,
+            crossings=stretch.crossings,
+            low=stretch.low,
+            high=stretch.high,
+            change=change,
+            x=system.as_seen(runs.y, runs.constants),
+            x_low=x_low,
+            x_high=x_high,
+            size=size,
+            peak=peak,
+            shrinkage=shrinkage,
+            absent=peak == 0,
+        )
+
+    def y_size(self, system: System) -> Floats:
+        """What a change of y is measured against."""
+        return np.where(system.linear[:, None], self.size, 1.0)
+
+    def swing(self, system: System) -> Floats:
+        """Each state's range relative to its size, at most 1; 0 for the clock and absent states."""
+        swing = np.minimum((self.high - self.low) / (self.y_size(system) + 1e-300), 1.0) * ~self.absent
+        swing[system.states :] = 0.0
+        return swing

@@ -1,0 +1,111 @@
+"""Poincaré sections, and whether a run's returns to one are closing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bifsweep.kernels.advance import Section
+from bifsweep.kernels.evidence.findings import wrap
+from bifsweep.kernels.evidence.look import Look
+from bifsweep.kernels.evidence.timing import Timing
+from bifsweep.kernels.records import Bools, Floats, Ints
+from bifsweep.kernels.runs import Batch, Runs
+from bifsweep.kernels.system import System
+
+MOST_CROSSINGS = 256
+# Distances are relative to the run's range. Under this one, a return is as closed as it can be seen to be.
+CLOSED = 1e-4
+# A run is shot at once it seems to have no further than this to go.
+_WITHIN_REACH = 0.08
+# A lap of fewer crossings is preferred unless a longer one closes this many times better.
+_PREFERENCE = 30.0
+
+
+@dataclass
+class Closure(Batch):
+    # Whether to shoot, with a lap of so many crossings.
+    promising: Bools
+    crossings: Ints
+    # How far that lap is from closing, and how far apart the last two crossings are.
+    gap: Floats
+    stride: Floats
+
+
+def no_section(count: int) -> Section:
+    return Section(np.zeros(count, np.int64), np.ones(count), np.full(count, np.inf), np.zeros(count))
+
+
+def choose_section(system: System, runs: Runs, look: Look, timing: Timing, turn: int) -> Section:
+    """The forcing's phase, or a turning angle, or else the middle of a state that swings back and forth.
+
+    The choice among states varies with `turn`, so that a poor one is not kept for ever.
+    """
+    n, every = system.n, np.arange(len(runs))
+    swing = look.swing(system)
+    returning = np.maximum(1 - abs(look.change) / (look.high - look.low + 1e-300), 0.02)
+    score = (
+        (swing > 1e-5 if turn % 4 == 3 else swing)
+        * returning
+        * np.minimum(1e3 * look.size / (look.peak + 1e-300), 1.0)
+    )
+    score *= 1 - 0.5 * (turn > 2) * (0.618 * turn * np.arange(1, n + 1)[:, None] % 1)
+    turning = system.angles[:, None] & (abs(look.change) > 2 * np.pi)
+    state = np.where(turning, 2.0, score).argmax(axis=0)
+    turning = turning[state, every]
+    direction = np.where(turning, np.sign(look.change[state, every]), 1.0)
+    level = (look.low[state, every] + look.high[state, every]) / 2
+    if system.angles.any():
+        here = runs.y[state, every]
+        level = np.where(system.angles[state], level + wrap(here) - here, level)
+        level = np.where(turning, direction * wrap(here) + 1.0, level)
+    strobe = timing.forced | timing.mixed
+    return Section(
+        state=np.where(strobe, n - 1, state),
+        direction=np.where(strobe, 1.0, direction),
+        level=np.where(strobe, runs.t + 0.382 * timing.period, level),
+        wrap=np.where(strobe, timing.period, 2 * np.pi * turning),
+    )
+
+
+def carried_on(system: System, runs: Runs, section: Section, crossings: Floats) -> Section:
+    """The same section for the next stretch, before which angles are wrapped."""
+    here = runs.y[section.state, np.arange(len(runs))]
+    shift = np.where(system.angles[section.state], section.direction * (wrap(here) - here), 0.0)
+    return Section(
+        section.state, section.direction, section.level + section.wrap * crossings + shift, section.wrap
+    )
+
+
+def scaled(system: System, runs: Runs, look: Look, returns: Floats) -> Floats:
+    """Returns as [age, state, run], relative to the newest and to each state's range. Dying states fade."""
+    x = system.to_states(returns[:, : system.n], runs.constants)[:, : system.states]
+    x = x - x[0]
+    span = np.maximum(look.x_high - look.x_low, 1e-3 * look.peak)[: system.states] + 1e-300
+    for i in np.flatnonzero(system.angles):
+        x[:, i], span[i] = wrap(x[:, i]), np.minimum(span[i], 2 * np.pi)
+    return x / span
+
+
+def closure(system: System, runs: Runs, look: Look, section: Section, returns: Floats) -> Closure:
+    """`returns` holds the last crossings, newest first, and at least three for each run."""
+    x, every = scaled(system, runs, look, returns), np.arange(len(runs))
+    most = (len(x) - 1) // 2
+    # A lap must have been seen twice.
+    gaps = np.where(np.isnan(x[2 : 2 * most + 1 : 2, 0]), np.inf, abs(x[1 : most + 1]).max(axis=1))
+    crossings = 1 + (gaps <= np.maximum(_PREFERENCE * gaps.min(axis=0), CLOSED)).argmax(axis=0)
+    last = -x[crossings, :, every].T
+    previous = -last - x[2 * crossings, :, every].T
+    gap = abs(last).max(axis=0)
+    ratio = gap / abs(previous).max(axis=0)
+    # If the returns close in geometrically from one side, this many gaps remain.
+    aligned = sum(last * previous) > 0
+    remaining = np.where(aligned, ratio / (1 - ratio), 1.0)
+    promising = (ratio < 1) & (gap * remaining < _WITHIN_REACH) & (gap < _WITHIN_REACH)
+
+    # A spiral closes in as well, but on a point where the flow stops.
+    y, earlier = returns[0, : system.n], returns[crossings, : system.n, every].T
+    limit = y + np.where(promising & aligned & (section.wrap == 0), remaining, 0.0) * (y - earlier)
+    speeds = system.slopes(np.hstack([y, limit]), np.hstack([runs.constants] * 2))
+    now, later = speeds[np.tile(section.state, 2), np.arange(2 * len(runs))].reshape(2, -1)
+    promising &= abs(later - now) < 0.25 * abs(now)
+    return Closure(promising | (gap < CLOSED), crossings, gap, gaps[0])

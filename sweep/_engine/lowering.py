@@ -1,0 +1,145 @@
+"""SymPy expressions to the kernels' graph."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+import sympy
+
+from bifsweep._model.symbolic import Bernoulli, Choose, Heav, Symbolic
+from bifsweep.kernels.codegen.graph import Graph, Node, in_order
+from bifsweep.kernels.system import Equations
+
+_LARGEST_MULTIPLIED_POWER = 64
+# Below this, a quotient of the form 0/0 is replaced by its series.
+_SERIES_RANGE = 0.01
+_SAME_NAME = ("exp", "log", "sin", "cos", "tanh", "asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh")
+_JUMPING = (Heav, Choose, sympy.sign, sympy.floor, sympy.ceiling, sympy.Mod)
+
+
+def _call(operation: str, x: Node, *others: Node | float) -> Node:
+    return x.graph.apply(operation, x, *others)
+
+
+def _near_zero(x: Node, series: Node, quotient: Node) -> Node:
+    return _call("choose", _call("heav", _SERIES_RANGE - abs(x)), series, quotient)
+
+
+def _bernoulli(x: Node) -> Node:
+    z, finite = x * x, _call("min", x, 700)
+    return _near_zero(x, 1 - 0.5 * x + z * (1 / 12 - z * (1 / 720)), finite / _call("expm1", finite))
+
+
+def _sinc(x: Node) -> Node:
+    z = x * x
+    return _near_zero(x, 1 - z * (1 / 6 - z * (1 / 120)), _call("sin", x) / x)
+
+
+_FUNCTIONS: dict[type, Callable[..., Node]] = {
+    **{
+        getattr(sympy, name): functools.partial(_call, name) for name in (*_SAME_NAME, "erf", "erfc", "floor")
+    },
+    sympy.tan: lambda x: _call("sin", x) / _call("cos", x),
+    sympy.sinh: lambda x: 0.5 * (_call("expm1", x) - _call("expm1", -x)),
+    sympy.cosh: lambda x: 0.5 * (_call("exp", x) + _call("exp", -x)),
+    sympy.sinc: _sinc,
+    sympy.Abs: abs,
+    sympy.sign: lambda x: _call("heav", x) - _call("heav", -x),
+    sympy.ceiling: lambda x: -_call("floor", -x),
+    sympy.Mod: lambda a, b: a - b * _call("floor", a / b),
+    sympy.Min: lambda *xs: functools.reduce(functools.partial(_call, "min"), xs),
+    sympy.Max: lambda *xs: functools.reduce(functools.partial(_call, "max"), xs),
+    Bernoulli: _bernoulli,
+    Choose: functools.partial(_call, "choose"),
+    Heav: functools.partial(_call, "heav"),
+}
+
+
+def lower(model: Symbolic, angles: Sequence[bool]) -> Equations:
+    graph, n = Graph(), len(model.states)
+    known = {x: graph.input("state", i) for i, x in enumerate([*model.states, model.time])}
+    known |= {p: graph.input("parameter", j) for j, p in enumerate(model.parameters)}
+    lowering = _Lowering(graph, known, set(map(known.__getitem__, model.states)))
+    logarithmic = [g is not None and not angle for g, angle in zip(model.growth_rates, angles, strict=True)]
+    rates = [
+        lowering(g if is_log else f)
+        for f, g, is_log in zip(model.equations, model.growth_rates, logarithmic, strict=True)
+    ]
+    clock = known[model.time] in in_order(rates)
+    never = graph.number(math.inf)
+    switches = [(lowering(s.first), never if s.every is None else lowering(s.every)) for s in model.switches]
+    return Equations(
+        rates=(*rates, *[graph.number(1)] * clock),
+        logarithmic=(*logarithmic, *[False] * clock),
+        angles=(*angles, *[False] * clock),
+        clock=clock,
+        switches=tuple(switches) * clock,
+        periods=tuple(map(lowering, model.periods)) * clock,
+        forcing_period=lowering(model.forcing_period) if clock and model.forcing_period is not None else None,
+        jumps=lowering.jumps,
+        ratios=_ratios(rates, {graph.input("state", i): graph.number(0) for i in range(n) if logarithmic[i]}),
+    )
+
+
+def _ratios(rates: Sequence[Node], all_gone: dict[Node, Node]) -> tuple[int, ...]:
+    """The logarithmic states in denominators that are zero once they are all gone."""
+    below = [node.arguments[1] for node in in_order(rates) if node.operation == "div"]
+    when_gone = rates[0].graph.substitute(below, all_gone)
+    vanishing = [node for node, rest in zip(below, when_gone, strict=True) if rest.is_number(0)]
+    return tuple(sorted(int(node.detail) for node in in_order(vanishing) if node in all_gone))
+
+
+class _Lowering:
+    """What depends on parameters alone is gathered in each sum and product, to be computed once a run."""
+
+    def __init__(self, graph: Graph, known: dict[sympy.Expr, Node], states: set[Node]) -> None:
+        self.graph, self.known, self.states = graph, known, states
+        self.jumps = False
+
+    def __call__(self, expression: sympy.Expr) -> Node:
+        node = self.known.get(expression)
+        if node is None:
+            node = self.known[expression] = self._build(expression)
+        return node
+
+    def _build(self, expression: sympy.Expr) -> Node:
+        if not expression.args:
+            return self.graph.number(float(expression))
+        if expression.is_Add:
+            terms = [self(term) for term in expression.args]
+            fixed = self.graph.total([term for term in terms if "state" not in term.reads])
+            return self.graph.total([fixed, *(term for term in terms if "state" in term.reads)])
+        if expression.is_Mul or expression.is_Pow:
+            return self._product(sympy.Mul.make_args(expression))
+        arguments = [self(argument) for argument in expression.args]
+        if isinstance(expression, _JUMPING) and not self.jumps:
+            self.jumps = not self.states.isdisjoint(in_order(arguments[:1]))
+        return _FUNCTIONS[type(expression)](*arguments)
+
+    def _product(self, factors: Sequence[sympy.Expr]) -> Node:
+        above, below = [], []
+        for factor in factors:
+            if not factor.is_Pow:
+                above.append(self(factor))
+            elif factor.exp.is_Number and factor.exp < 0:
+                below.append(self._power(factor.base, -factor.exp))
+            else:
+                above.append(self._power(factor.base, factor.exp))
+        product = math.prod((x for x in above if "state" not in x.reads), start=self.graph.number(1))
+        for x in below:
+            product = product if "state" in x.reads else product / x
+        # Division is slow, so terms with one denominator share its reciprocal, which is ready last.
+        varying = [x for x in above if "state" in x.reads] + [1 / x for x in below if "state" in x.reads]
+        return math.prod(varying, start=product)
+
+    def _power(self, base: sympy.Expr, exponent: sympy.Expr) -> Node:
+        x = self(base)
+        if not (exponent.is_Rational and exponent.q <= 2 and exponent <= _LARGEST_MULTIPLIED_POWER):
+            return _call("power", x, self(exponent))
+        # Written as x * sqrt(x), the derivative of x^1.5 at 0 would be 0 * inf.
+        if exponent.q == 2:
+            return _call("sqrt", x) if exponent.p == 1 else _call("power", x, self(exponent))
+        result, k = self.graph.number(1), int(exponent)
+        while k:
+            result, x, k = result * x if k & 1 else result, x * x, k >> 1
+        return result
