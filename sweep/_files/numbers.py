@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-_MINUS = str.maketrans("−–‐‑", "----")
+_ASCII = str.maketrans("−–‐‑－０１２３４５６７８９．", "-----0123456789.")
 # Spaces and apostrophes are never a decimal mark, so they need no evidence.
 _SPACED = re.compile(r"[-+]?[0-9]{1,3}(?:[ \xa0\u2009\u202f'’][0-9]{3})+(?:[.,][0-9]*)?")
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -19,7 +19,7 @@ _NUMBERS = {
 
 def tidy(cell: str) -> str:
     # A leading apostrophe marks a cell as text in a spreadsheet.
-    cell = cell.strip().removeprefix("'").translate(_MINUS)
+    cell = cell.strip().removeprefix("'").translate(_ASCII)
     return re.sub(r"[^-+0-9.,]", "", cell) if _SPACED.fullmatch(cell) else cell
 
 

@@ -55,35 +55,19 @@ def _find_header(rows: list[Row], origin: str) -> int:
     if not rows:
         raise BifsweepError(f"{origin}: the file is empty. Give a row of names, then rows of numbers.")
     words = [_WORD.findall(row.text) for row in rows[:_PREAMBLE]]
-    data = [index for index in range(len(words)) if words[index] and not _is_comment(rows[index])]
-    for test in (all, any):
-        numeric = [index for index in data if test(map(_NUMERIC.fullmatch, words[index]))]
-        # A title may be a bare year or date, so rows of numbers count only below a row of text.
-        first = next((i for i in numeric if i > 0 and numeric[: i + 1] != list(range(i + 1))), None)
-        if first is not None:
-            named = [
-                index for index in range(first) if words[index] and all(map(_NAME.fullmatch, words[index]))
-            ]
-            _check_nothing_above(numeric, first, words, rows, origin)
-            return max(named, key=lambda index: (not _is_comment(rows[index]), index), default=first - 1)
-        if numeric and test is all:
-            raise BifsweepError(
-                f"{origin}, line {rows[0].line}: the table has no header. Add a first row that names each column."
-            )
-    raise BifsweepError(f"{origin}: there are no rows of numbers. Give a row of names, then rows of numbers.")
-
-
-def _check_nothing_above(
-    numeric: list[int], first: int, words: list[list[str]], rows: list[Row], origin: str
-) -> None:
-    if (
-        numeric[0] < first
-        and all(map(_NUMERIC.fullmatch, words[0]))
-        and (len(words[0]) > 1 or numeric[1] < first)
-    ):
-        raise BifsweepError(
-            f"{origin}, line {rows[0].line}: numbers come before the header. Put the names first."
-        )
+    # A title may be a bare year or date.
+    begin = int(len(words[0]) == 1 and len(rows) > 2)
+    data = [index for index in range(begin, len(words)) if words[index] and not _is_comment(rows[index])]
+    # Where no row is all numbers, one that has some still leads to the faulty cell.
+    first = next((i for test in (all, any) for i in data if test(map(_NUMERIC.fullmatch, words[i]))), None)
+    if first is None:
+        raise BifsweepError(f"{origin}: there are no rows of numbers. Give a row of names, then numbers.")
+    above = [i for i in range(first) if not all(map(_NUMERIC.fullmatch, words[i]))]
+    if not above:
+        place = f"{origin}, line {rows[0].line}"
+        raise BifsweepError(f"{place}: the table has no header. Add a first row that names each column.")
+    named = [index for index in above if all(map(_NAME.fullmatch, words[index]))]
+    return max(named, key=lambda index: (not _is_comment(rows[index]), index), default=above[-1])
 
 
 def _delimiter(header: str) -> str | None:
@@ -144,9 +128,8 @@ def _read_carefully(body: list[Row], delimiter: str | None, names: list[str], or
     for i, cells in enumerate(table):
         for j, cell in enumerate(cells):
             if (value := to_number(cell, mark)) is None:
-                raise BifsweepError(
-                    f"{origin}, line {body[i].line}, column {names[named[j]][:40]}: {_fault(cell, mark)}"
-                )
+                place = f"{origin}, line {body[i].line}, column {names[named[j]][:40]}"
+                raise BifsweepError(f"{place}: {_fault(cell, mark)}")
             values[i, j] = value
     return values
 
@@ -162,9 +145,8 @@ def _check_unnamed(
                 remedy = "Name it in the header, or remove it."
                 if delimiter == "," and index >= len(names):
                     remedy += " With decimal commas, separate the columns by semicolons."
-                raise BifsweepError(
-                    f"{origin}, line {row.line}: {cell[:40]!r} is in a column with no name. {remedy}"
-                )
+                place = f"{origin}, line {row.line}"
+                raise BifsweepError(f"{place}: {cell[:40]!r} is in a column with no name. {remedy}")
 
 
 def _mark_by_custom(table: list[list[str]], body: list[Row], delimiter: str | None, origin: str) -> str:
@@ -196,7 +178,9 @@ def _fault(cell: str, mark: str) -> str:
     if not cell:
         return "the cell is empty. Give it a number, or remove the row."
     if to_number(cell, "," if mark == "." else ".") is not None:
-        return f"{cell[:40]!r} has another decimal mark than the {mark!r} of other cells. Use one throughout."
+        return (
+            f"{cell[:40]!r} does not use {mark!r} for decimals, as other cells do. Use one mark throughout."
+        )
     if cell.endswith("%"):
         return f"{cell[:40]!r} is a percentage. Write it as a plain number, such as 0.05 for 5%."
     return f"{cell[:40]!r} is not a finite number. Give one, or remove the row or the column."

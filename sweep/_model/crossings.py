@@ -20,7 +20,6 @@ _INVERSES = {
     sympy.sinh: sympy.asinh,
     sympy.atan: sympy.tan,
 }
-_STEP_VALUES = {Heav: (S.Zero, S.One), sympy.sign: (S.NegativeOne, S.One)}
 # Branches double with each abs or square, so the search for one function's times is bounded.
 _MAX_BRANCHES = 300
 
@@ -89,7 +88,7 @@ class Crossings:
 
     def _is_stepped(self, expr: Expr) -> bool:
         """Whether it changes only by jumps, whose times are found where they arise."""
-        if not self._timed(expr) or expr.func in (*_STEP_VALUES, sympy.floor, sympy.ceiling):
+        if not self._timed(expr) or expr.func in (Heav, sympy.sign, sympy.floor, sympy.ceiling):
             return True
         return bool(expr.args) and all(map(self._is_stepped, expr.args))
 
@@ -97,11 +96,8 @@ class Crossings:
         if atom == self._time:
             return [Switch(level, spacing)]
         inner = atom.args[0]
-        if atom.func in (sympy.Min, sympy.Max, Choose):
-            branches = atom.args[1:] if atom.func is Choose else atom.args
-            return [switch for branch in branches for switch in self._solve(branch, level, spacing)]
-        if atom.func is sympy.Abs:
-            return self._solve(inner, level, spacing) + self._solve(inner, negate(level), spacing)
+        if cases := _cases(atom):
+            return [switch for case in cases for switch in self._solve(case, level, spacing)]
         if atom.func is sympy.Mod and not self._timed(atom.args[1]):
             if spacing is not None and not divide(atom.args[1], spacing).is_Integer:
                 return self._undo_teeth(atom, level, spacing)
@@ -152,9 +148,8 @@ class Crossings:
     def _solve_sum(self, terms: dict[Expr, Expr], level: Expr, spacing: Expr | None) -> list[Switch]:
         whole = add(*(multiply(weight, atom) for atom, weight in terms.items()))
         for atom in terms:
-            for step in sympy.Mul.make_args(atom):
-                if step.func in _STEP_VALUES:
-                    cases = [_replaced(terms, step, value) for value in _STEP_VALUES[step.func]]
+            for factor in sympy.Mul.make_args(atom):
+                if cases := [_replaced(terms, factor, value) for value in _cases(factor)]:
                     return [switch for case in cases for switch in self._solve(case, level, spacing)]
         if spacing is not None:
             raise Unsolved
@@ -195,6 +190,17 @@ class Crossings:
                 raise Unsolved
             result = full[:3]
         return result
+
+
+def _cases(expr: Expr) -> tuple[Expr, ...]:
+    """The formulas that a piecewise function chooses among."""
+    if expr.func in (Heav, sympy.sign):
+        return S.Zero if expr.func is Heav else S.NegativeOne, S.One
+    if expr.func is sympy.Abs:
+        return expr.args[0], negate(expr.args[0])
+    if expr.func is Choose:
+        return expr.args[1:]
+    return expr.args if expr.func in (sympy.Min, sympy.Max) else ()
 
 
 def _cancel(weights: list[Expr]) -> bool:

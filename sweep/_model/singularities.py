@@ -33,7 +33,7 @@ def remove_singularities(equations: Iterable[Expr], variables: Iterable[Expr]) -
         if not expr.is_Mul or len(expr.args) > _MAX_FACTORS:
             return expr
         for _ in expr.args:
-            better = _distribute(expr) or _take_limit(expr, varies)
+            better = _distribute(expr) or _cancel(expr) or _take_limit(expr, varies)
             if better is None:
                 break
             expr = better
@@ -144,3 +144,22 @@ def _times(expr: Expr, x: Expr) -> Expr:
         return add(*(_times(term, x) for term in poles), multiply(x, rest))
     product = multiply(x, expr)
     return _distribute(product) or product
+
+
+def _cancel(product: Expr) -> Expr | None:
+    """(a*x + b*x^2)/x as a + b*x, and the same upside down."""
+    powers = [split_power(factor) for factor in sympy.Mul.make_args(product)]
+    for bracket, exponent in (pair for pair in powers if pair[0].is_Add and pair[1].is_Integer):
+        for x, opposite in powers:
+            if (
+                x.is_Symbol
+                and opposite.p * exponent.p < 0
+                and all(_holds_factor(term, x) for term in bracket.args)
+            ):
+                rest = add(*(divide(term, x) for term in bracket.args))
+                return multiply(product, power(bracket, -exponent), power(x, exponent), power(rest, exponent))
+    return None
+
+
+def _holds_factor(term: Expr, x: Expr) -> bool:
+    return any(base == x and k.p >= k.q for base, k in map(split_power, sympy.Mul.make_args(term)))

@@ -155,7 +155,7 @@ def _leading_number(name: str, text: str, line: Line, log: Log) -> str:
         log.warn(
             line,
             name,
-            f"{shorten(f'{name}={text}')} means {number[:30]}, because XPPAUT reads only a leading number here. "
+            f"{shorten(f'{name}={text}')} means {number[:30]}, as XPPAUT reads only a leading number. "
             "Write the value out, or use !name=formula for a derived parameter.",
         )
     return number

@@ -163,6 +163,6 @@ def _check_order(trees: dict[Declaration, Node], formulas: Formulas, log: Log) -
             log.warn(
                 each.line,
                 "order",
-                f"{shorten(each.name)} uses {shorten(late.name)} before line {late.line.number} sets it. XPPAUT "
-                "takes the value left from its last step; the current value is used here.",
+                f"{shorten(each.name)} uses {shorten(late.name)} before line {late.line.number} sets it. "
+                "XPPAUT takes the value left from its last step; the current value is used here.",
             )

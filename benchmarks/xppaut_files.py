@@ -1,0 +1,168 @@
+"""Load every .ode file under some folders, and compare a short trajectory of each with XPPAUT's.
+
+    python benchmarks/xppaut_files.py FOLDER [FOLDER ...] [--scipy]
+
+Needs `xppaut` on the PATH. Each file runs for 100 of its own steps `dt`, or to its `total` if that is less.
+`--scipy` integrates the loaded equations with SciPy instead of `bifsweep.simulate`, which checks the reader
+alone and saves compiling each model.
+"""
+
+import argparse
+import contextlib
+import itertools
+import math
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+import bifsweep
+from bifsweep._files.text import read_text
+from bifsweep._model.numeric import OPERATIONS, Point
+
+ROWS = 20
+# Of each state's largest size. XPPAUT writes single precision, and its fixed steps are first order at jumps.
+TOLERANCE = 1e-3
+# LSODA never finishes where a solution slides along a jump.
+MAX_OPERATIONS = 20_000_000
+RUN_OPTIONS = r"total|dt|meth|nout|njmp|trans|bound|maxstor|output|poimap|range|stoch|tol|atol"
+# Coarse to fine. A stiff model, or one whose fixed variables lag by a step, needs the later ones.
+REFERENCES = (("runge", 100), ("runge", 10_000), ("stiff", 1))
+
+
+def option(text: str, name: str, default: float) -> float:
+    found = re.findall(rf"(?im)^@(?:.*[\s,])?{name}=([-+]?[0-9.]+(?:e[-+]?[0-9]+)?)", text)
+    return abs(float(found[-1])) if found else default
+
+
+def run_xppaut(text: str, horizon: float, method: str, steps_a_row: int) -> np.ndarray | None:
+    """Rows of time and states, or None if XPPAUT cannot run the file."""
+    lines = [
+        re.sub(rf"(?i)\b({RUN_OPTIONS})\w*=[^\s,]*", "", line) if line.startswith("@") else line
+        for line in re.sub(r"(?im)^\s*(set|only) (.*\\.*\n)*.*", "", text).split("\n")
+    ]
+    dt = horizon / ROWS / steps_a_row
+    settings = f"@ total={horizon + dt / 4!r},dt={dt!r},nout={steps_a_row},meth={method},bound=1e30"
+    settings += f",toler=1e-9,atoler=1e-12,dtmin=1e-14,dtmax={dt!r}"
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "model.ode").write_text("\n".join(["#", settings, *lines, ""]), encoding="utf-8")
+        try:
+            command = ["xppaut", "model.ode", "-silent"]
+            subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=30)
+            rows = np.loadtxt(Path(folder, "output.dat"), ndmin=2)
+        except (OSError, ValueError, subprocess.TimeoutExpired):
+            return None
+    return rows[: ROWS + 1] if len(rows) > ROWS else None
+
+
+def with_scipy(model: bifsweep.Model, times: np.ndarray) -> np.ndarray:
+    symbolic = model._symbolic
+    slots = {symbol: i for i, symbol in enumerate((symbolic.time, *symbolic.states, *symbolic.parameters))}
+    tape = []
+
+    def slot(expr):
+        if expr not in slots:
+            step = (
+                (OPERATIONS[expr.func], list(map(slot, expr.args)))
+                if expr.args
+                else (Point()(expr).__float__, [])
+            )
+            slots[expr] = len(slots)
+            tape.append(step)
+        return slots[expr]
+
+    outputs = list(map(slot, symbolic.equations))
+
+    calls = itertools.count()
+
+    def rhs(t, y):
+        if next(calls) * len(tape) > MAX_OPERATIONS:
+            raise TimeoutError
+        values = [t, *y.tolist(), *model.parameters.values()]
+        for operation, args in tape:
+            try:
+                values.append(operation(*[values[i] for i in args]))
+            except OverflowError:
+                values.append(math.inf)
+            except (ArithmeticError, ValueError):
+                values.append(math.inf if operation is math.pow and values[args[0]] == 0 else math.nan)
+        return [values[i] for i in outputs]
+
+    start, span = list(model.initial.values()), (0, times[-1])
+    with contextlib.suppress(TimeoutError):
+        method = "LSODA" if len(start) < 50 else "RK45"
+        run = solve_ivp(rhs, span, start, method, t_eval=times, rtol=1e-7, atol=1e-13, max_step=times[1] / 4)
+        if run.success:
+            return run.y.T
+    return np.full((len(times), len(start)), np.nan)
+
+
+def with_bifsweep(model: bifsweep.Model, times: np.ndarray) -> np.ndarray:
+    run = bifsweep.simulate(model, t_end=times[-1], points=len(times))
+    return np.column_stack([run[state].values for state in model.states])
+
+
+def distance(model: bifsweep.Model, ours: np.ndarray, rows: np.ndarray) -> float:
+    theirs = rows[:, 1 : 1 + len(model.states)]
+    gap = np.abs(ours - theirs)
+    for index in map(model.states.index, model.angles):
+        gap[:, index] = np.abs((gap[:, index] + np.pi) % (2 * np.pi) - np.pi)
+    return float(np.max(gap / np.maximum(np.abs(theirs).max(axis=0), 1e-9)))
+
+
+def compare(path: Path, scipy: bool) -> tuple[str, str]:
+    """A verdict, and the detail behind it."""
+    text = read_text(path, limit=10**7)
+    horizon = min(option(text, "total", 20) or 20, 100 * option(text, "dt", 0.05))
+    try:
+        model = bifsweep.load_model(path)
+    except bifsweep.BifsweepError as error:
+        if feature := re.search(r"line \d+: ([^(]*?)(?: \(.*\))? cannot be used", str(error)):
+            return f"refused: {feature[1]}", ""
+        runs = run_xppaut(text, horizon, *REFERENCES[0]) is not None
+        return "not loaded, but XPPAUT runs it" if runs else "not loaded, and XPPAUT does not run it", str(
+            error
+        )
+    ours = (with_scipy if scipy else with_bifsweep)(model, np.linspace(0, horizon, ROWS + 1))
+    distances = []
+    for method, steps in REFERENCES:
+        rows = run_xppaut(text, horizon, method, steps)
+        if rows is not None and np.isfinite(rows[:, : 1 + len(model.states)]).all():
+            distances.append(distance(model, ours, rows))
+            if distances[-1] < TOLERANCE:
+                return "loaded, and matches", f"{distances[-1]:.0e}"
+    if distances:
+        return "loaded, and differs", " ".join(f"{each:.0e}" for each in distances)
+    return "loaded, but XPPAUT gives no trajectory", ""
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folders", nargs="+", type=Path, metavar="FOLDER", help="folders, or single files")
+    parser.add_argument("--scipy", action="store_true")
+    args = parser.parse_args()
+    if not shutil.which("xppaut"):
+        sys.exit("xppaut is not on the PATH. On Debian: apt-get install xppaut")
+    warnings.simplefilter("ignore")
+    counts: Counter[str] = Counter()
+    for folder in args.folders:
+        for path in [folder] if folder.is_file() else sorted(folder.rglob("*.ode")):
+            verdict, detail = compare(path, args.scipy)
+            counts[verdict] += 1
+            print(path, verdict, detail, sep="\t", flush=True)
+    print(f"\n{counts.total():5} files")
+    for verdict, count in sorted(counts.items()):
+        print(f"{count:5} {verdict}")
+
+
+if __name__ == "__main__":
+    main()
