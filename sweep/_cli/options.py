@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from bifsweep._engine.settings import METHODS
 from bifsweep._errors import BifsweepError
+from bifsweep._run.limits import MAX_AXIS, check_shape
 
 if TYPE_CHECKING:
     import numpy as np
 
-MAX_AXIS = 100_000_000
 _AXIS_FORMS = "Write NAME=LO:HI:COUNT, NAME=LO:HI:COUNT:log or NAME=A,B,C."
 
 
@@ -44,10 +44,9 @@ def add_vary(parser: argparse.ArgumentParser) -> None:
 
 def vary(args: argparse.Namespace, default_count: int | None = None) -> dict[str, np.ndarray]:
     """The axes, in the order given. With a default count, NAME=LO:HI is enough."""
-    return {
-        name: axis(f"--vary {name}={text}", text, default_count)
-        for name, text in pairs("--vary", args.vary).items()
-    }
+    axes = {name: (f"--vary {name}={text}", text) for name, text in pairs("--vary", args.vary).items()}
+    check_shape([_range(*given, default_count)[2] for given in axes.values() if ":" in given[1]])
+    return {name: axis(*given, default_count) for name, given in axes.items()}
 
 
 def add_solver(parser: argparse.ArgumentParser) -> None:
@@ -125,6 +124,11 @@ def axis(place: str, text: str, default_count: int | None = None) -> np.ndarray:
 
     if ":" not in text:
         return np.array([number(place, word) for word in text.split(",")])
+    lo, hi, count, log = _range(place, text, default_count)
+    return (np.geomspace if log else np.linspace)(lo, hi, count)
+
+
+def _range(place: str, text: str, default_count: int | None) -> tuple[float, float, int, bool]:
     words, log = _split_range(text)
     if len(words) == 2 and default_count:
         words.append(str(default_count))
@@ -141,7 +145,7 @@ def axis(place: str, text: str, default_count: int | None = None) -> np.ndarray:
         raise BifsweepError(f"{place}: the range is too wide for floating point. Narrow it.")
     if log and (min(lo, hi) <= 0 <= max(lo, hi)):
         raise BifsweepError(f"{place}: a log range cannot reach zero. Give two ends of the same sign.")
-    return (np.geomspace if log else np.linspace)(lo, hi, int(count))
+    return lo, hi, int(count), log
 
 
 def box(flag: str, texts: Iterable[str]) -> dict[str, tuple[Any, ...]]:

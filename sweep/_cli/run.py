@@ -51,6 +51,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    try:
+        _sweep(args)
+    except KeyboardInterrupt as interrupt:
+        if args.out is None:
+            interrupt.add_note("Nothing was saved. With --out, a sweep can be resumed.")
+        elif not hasattr(interrupt, "__notes__"):
+            interrupt.add_note("Run the same command again to resume.")
+        raise
+
+
+def _sweep(args: argparse.Namespace) -> None:
     from bifsweep._run.machines import Machines
 
     plan = _plan(args)
@@ -123,6 +134,9 @@ def _level(texts: list[str]) -> float | dict[str, float] | None:
 
 
 def _check_picture(args: argparse.Namespace) -> None:
+    from bifsweep._plot.figures import check_target
+
+    check_target(args.plot)
     if args.out is not None and os.path.abspath(args.out) == os.path.abspath(args.plot):
         raise BifsweepError(f"--plot {args.plot}: that is the store's path too. Choose another.")
 

@@ -55,7 +55,9 @@ def retry_in_store(location: Location, max_steps: int | None, machines: Machines
 def survey(store: Store, machines: Machines) -> Report:
     """Read every finished tile, and change nothing."""
     run = _Run(store.plan, store, machines, prepared=False)
-    run.inspect(np.flatnonzero(store.finished()).tolist(), accept_unretried=True)
+    _, unretried = run.inspect(np.flatnonzero(store.finished()).tolist())
+    run.report.tally.add(unretried)
+    run.report.retry_unfinished = unretried.cells > 0
     return run.report
 
 
@@ -96,7 +98,7 @@ class _Run:
         # Missing tiles go first: a job that is killed every hour should not spend each hour checking.
         missing = [number for number in order if not finished[number]]
         self._compute("Sweeping", missing, done=self.plan.size - self._cells(missing))
-        again = self.inspect([number for number in order if finished[number]])
+        again, _ = self.inspect([number for number in order if finished[number]])
         self._compute("Repairing" if self.report.damaged else "Retrying", again, done=0)
         if not self.store.finished().all():
             raise BifsweepError(
@@ -129,14 +131,15 @@ class _Run:
             else:
                 self.machines.computers.map(self.job.finish, numbers, self.tile, collect)
 
-    def inspect(self, numbers: Sequence[int], *, accept_unretried: bool = False) -> list[int]:
-        """Read back the tiles of earlier runs, and return those that need more work."""
-        again = []
+    def inspect(self, numbers: Sequence[int]) -> tuple[list[int], Tally]:
+        """Read back the tiles of earlier runs. Returns those that need work, and what the whole ones hold."""
+        again, unretried = [], Tally()
 
         def collect(tile: Tile, finding: Finding) -> None:
             self.report.damaged += finding.damaged
-            if finding.tally is None or (finding.awaits_retry and not accept_unretried):
+            if finding.tally is None or finding.awaits_retry:
                 again.append(tile.number)
+                unretried.add(finding.tally or Tally())
             else:
                 self.report.tally.add(finding.tally)
                 self.report.kept += tile.size
@@ -144,7 +147,7 @@ class _Run:
 
         with self.machines.progress.bar("Checking", self._cells(numbers)) as advance:
             self.machines.readers.map(self.job.inspect, numbers, self.tile, collect)
-        return again
+        return again, unretried
 
     def _cells(self, numbers: Sequence[int]) -> int:
         return int(self.plan.tile_sizes(self.store.tile_shape)[np.asarray(numbers, np.int64)].sum())

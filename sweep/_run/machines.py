@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from shlex import quote
 from typing import TYPE_CHECKING, Any
 
 from bifsweep._errors import BifsweepError
@@ -71,6 +72,7 @@ class Report:
     damaged: list[str] = field(default_factory=list)
     store: str | None = None
     retries: tuple[int, ...] = ()
+    retry_unfinished: bool = False
 
     def __str__(self) -> str:
         headline = f"{cells(self.plan.size)} in {self.seconds:.1f} s"
@@ -89,10 +91,11 @@ class Report:
             k == Regime.UNDECIDED and why not in hopeless for k, why in self.tally.outcomes
         ):
             return []
-        from shlex import quote
-
-        budget = RETRY_FACTOR * max([self.plan.recipe.settings.max_steps, *self.retries])
-        return [f"To rerun only the undecided cells: bifsweep retry {quote(self.store)} --max-steps {budget}"]
+        spent = max([self.plan.recipe.settings.max_steps, *self.retries])
+        aim, budget = "rerun only the undecided cells", RETRY_FACTOR * spent
+        if self.retry_unfinished:
+            aim, budget = "finish the retry", spent
+        return [f"To {aim}: bifsweep retry {quote(self.store)} --max-steps {budget}"]
 
 
 def abridge(names: list[str]) -> str:

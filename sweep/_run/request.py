@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import reprlib
 from collections.abc import Iterable, Mapping
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,11 @@ from bifsweep._engine.settings import make_settings
 from bifsweep._errors import BifsweepError, suggest
 from bifsweep._model.load import load_model
 from bifsweep._model.model import Model
+from bifsweep._run.limits import MAX_AXIS, check_shape
 from bifsweep._run.plan import Dimension, Plan
 from bifsweep._run.recipe import INNER_DIMENSIONS, Recipe
 from bifsweep._run.sampling import DEFAULT_STARTS, sample_box
 from bifsweep._schema import BELOW_LEVEL, LABELLED, SPECTRUM
-
-MAX_CELLS = 4_000_000_000
-MAX_DIMENSIONS = 30
 
 # Names that results use themselves. A coordinate that would take one gets a trailing underscore.
 RESERVED = frozenset(
@@ -58,7 +55,7 @@ def make_plan(
     labels = _coordinate_names(varied, taken=[*model.parameters, *model.states])
     dimensions = [Dimension(labels[name], {labels[name]: values}) for name, values in grid.items()]
     dimensions += [Dimension(dim, {labels[k]: v for k, v in t.items()}) for dim, t in tables.items() if t]
-    _refuse_absurd(dimensions)
+    check_shape([len(dimension) for dimension in dimensions])
 
     negative = any(
         np.min(varied.get(state, base[state])) < 0 for state in model.states if state not in model.angles
@@ -194,8 +191,8 @@ def _items(place: str, given: Any, form: str) -> Iterable[tuple[Any, Any]]:
 
 
 def _numbers(place: str, values: Any) -> np.ndarray:
-    if isinstance(values, range) and len(values) > MAX_CELLS // 10:
-        raise BifsweepError(f"{place}: {len(values):,} values are too many for one axis. Use fewer.")
+    if isinstance(values, range) and values[MAX_AXIS:]:
+        raise BifsweepError(f"{place}: too many values for one axis. Use at most {MAX_AXIS:,}.")
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "biufO" or np.ma.is_masked(values):
@@ -233,14 +230,3 @@ def _refuse_overlap(tables: Mapping[str, Table], fixed: Iterable[str]) -> None:
             if name in roles:
                 raise BifsweepError(f"{name!r} is both {roles[name]} and {role}. Keep one of the two.")
             roles[name] = role
-
-
-def _refuse_absurd(dimensions: list[Dimension]) -> None:
-    if len(dimensions) > MAX_DIMENSIONS:
-        raise BifsweepError(f"the grid has over {MAX_DIMENSIONS} dimensions. Use samples instead.")
-    shape = [len(dimension) for dimension in dimensions]
-    if prod(shape) > MAX_CELLS:
-        raise BifsweepError(
-            f"the grid is too large: {' x '.join(map(str, shape))} makes {prod(shape):.3g} cells, "
-            f"and the limit is {MAX_CELLS:,}. Use fewer values, or a quasi-random sample of the ranges."
-        )

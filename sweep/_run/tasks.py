@@ -50,7 +50,8 @@ class Job:
         if store is None or store.identity != self.identity:
             raise BifsweepError(
                 f"cannot see the store {self.location.path or self.location.name} ({cause}). "
-                "Put it on a shared file system or an object store, or pass --driver-writes (driver_writes=True)."
+                "Put it on a shared file system or an object store, "
+                "or pass --driver-writes (driver_writes=True)."
             )
         return store
 

@@ -19,12 +19,14 @@ class Threads:
     def __init__(self, workers: int | None) -> None:
         if workers is None:
             # It respects CPU affinity and container quotas.
-            from dask.system import CPU_COUNT as workers  # type: ignore[no-redef]
+            from dask.system import CPU_COUNT
+
+            workers = CPU_COUNT
         if isinstance(workers, bool) or not isinstance(workers, Integral) or not 1 <= workers <= MAX_WORKERS:
             raise BifsweepError(
                 f"workers: expected a whole number from 1 to {MAX_WORKERS} but got {workers!r}."
             )
-        self.workers = int(workers)
+        self.workers: int = int(workers)
 
     def call(self, task: Callable[[Event], Any]) -> Any:
         """Run one task off the main thread, which then hears Ctrl-C even while the compiler works."""

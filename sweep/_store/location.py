@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import errno
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
@@ -121,11 +122,21 @@ class Location:
     def check_writable(self) -> None:
         if self.path is None:
             return
-        existing = next(folder for folder in (self.path, *self.path.parents) if folder.exists())
+        existing = _nearest_existing(self.path)
         if not existing.is_dir():
             raise BifsweepError(f"{self.name}: {existing} is a file, not a folder. Choose another path.")
         if not os.access(existing, os.W_OK | os.X_OK):
             raise BifsweepError(f"{self.name}: no permission to write in {existing}. Choose another path.")
+
+    def check_distinct(self, names: Collection[str]) -> None:
+        """Refuse arrays such as K and k where they would share a folder, as on macOS and Windows."""
+        folded = {name.casefold(): name for name in names}
+        twin = next((name for name in names if folded[name.casefold()] != name), None)
+        if twin is not None and self.path is not None and _ignores_case(_nearest_existing(self.path)):
+            raise BifsweepError(
+                f"{self.name}: this file system takes {twin} and {folded[twin.casefold()]} for one name. "
+                "Rename one in the model, or sweep without a store."
+            )
 
     def wait(self, coroutine: Any) -> Any:
         from zarr.core.sync import sync
@@ -181,6 +192,15 @@ def is_access_error(error: BaseException) -> bool:
     return isinstance(error, OSError) or type(error).__module__.startswith(
         ("botocore", "aiobotocore", "aiohttp")
     )
+
+
+def _nearest_existing(path: Path) -> Path:
+    return next(place for place in (path, *path.parents) if place.exists())
+
+
+def _ignores_case(folder: Path) -> bool:
+    with NamedTemporaryFile(dir=folder, prefix="zarr.", suffix=".partial") as probe:
+        return (folder / Path(probe.name).name.upper()).exists()
 
 
 def _buffer(content: bytes) -> Any:

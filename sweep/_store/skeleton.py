@@ -27,8 +27,8 @@ def build(plan: Plan, tile_shape: tuple[int, ...], identity: str) -> dict[str, b
     root = zarr.create_group(MemoryStore(contents), attributes=layout.attributes(plan.recipe), zarr_format=3)
     for name, (dim, values, attrs) in layout.coordinates(plan).items():
         dtype = str if values.dtype == object else values.dtype
-        chunks = (min(len(values), _COORDINATE_CHUNK),)
-        _add(root, name, (dim,), values.shape, chunks, dtype, None, attrs)[:] = values
+        edge = min(len(values), _COORDINATE_CHUNK)
+        _add(root, name, (dim,), values.shape, (edge,), dtype, None, attrs)[:] = values
     columns = {"coordinates": " ".join(plan.recipe.columns)} if plan.recipe.columns else {}
     for v in plan.recipe.variables:
         shape, chunks = (layout.variable_shape(plan.recipe, v, cells) for cells in (plan.shape, tile_shape))

@@ -20,6 +20,7 @@ from zarr import AsyncArray
 from zarr.storage import StorePath
 
 from bifsweep._errors import BifsweepError
+from bifsweep._run import layout
 from bifsweep._run.plan import Dimension, Plan, Tile
 from bifsweep._run.recipe import Recipe, check_format
 from bifsweep._store import skeleton
@@ -77,8 +78,8 @@ class Store:
         self._members = members(root)
         if LEDGER not in self._members:
             raise BifsweepError(
-                f"{location.name}: this result was saved by another program, so it has no record of its "
-                "tiles. Use the store that the sweep wrote, or choose a new path."
+                f"{location.name}: this result was saved by another program, so it has no record "
+                "of its tiles. Use the store that the sweep wrote, or choose a new path."
             )
         self._ledger = self._members[LEDGER]["attributes"]
         self.identity: str = self._ledger["id"]
@@ -104,6 +105,7 @@ class Store:
         # In this order, a store that another driver makes meanwhile is not taken for foreign files.
         if location.is_empty():
             location.check_writable()
+            location.check_distinct([*layout.coordinates(plan), *(v.name for v in plan.recipe.variables)])
             return None
         root = read_root(location)
         if root is None:
@@ -121,7 +123,7 @@ class Store:
 
     @classmethod
     def create(cls, location: Location, plan: Plan, tile_shape: tuple[int, ...]) -> Store:
-        """Of drivers that race, the first to write the root wins. The others resume its store or are refused."""
+        """Of drivers that race, the first to write the root wins. The others resume or are refused."""
         identity = uuid.uuid4().hex
         contents = skeleton.build(plan, tile_shape, identity)
         location.claim(ROOT, contents[ROOT])

@@ -1,0 +1,110 @@
+"""Time and memory against the number of cells and cores."""
+
+import operator
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+from distributed import Client, LocalCluster
+from harness import Figure, cheap_arguments, lemur_arguments, lemur_axes, measure, side_for
+
+import bifsweep
+from bifsweep._engine import cells
+from bifsweep._run.cluster import Cluster
+from bifsweep._run.progress import Progress
+from bifsweep._run.request import make_plan
+from bifsweep._run.tiling import TILE_SECONDS
+
+
+def growth(folder: Path, size: float) -> Iterator[Figure]:
+    """Whole commands, on a cheap model."""
+    measure(cheap_arguments(folder, 30), folder / "warm.zarr")
+    sides = [side_for(count * size) for count in (1e6, 1e7)]
+    (t1, m1), (t10, m10) = (measure(cheap_arguments(folder, side), folder / f"{side}.zarr") for side in sides)
+    name = f"{sides[1] ** 2:,} cells against {sides[0] ** 2:,}"
+    yield Figure(f"{name}: time", f"{t10:.1f} s / {t1:.1f} s = {t10 / t1:.1f}", "at most 11", t10 <= 11 * t1)
+    yield Figure(
+        f"{name}: peak memory", f"{m10:.0f} MB / {m1:.0f} MB = {m10 / m1:.2f}", "at most 1.3", m10 <= 1.3 * m1
+    )
+
+
+def million(folder: Path, size: float) -> Iterator[Figure]:
+    side = side_for(1e6 * size)
+    seconds, peak = measure([*lemur_arguments(side), "--plot", str(folder / "map.png")], folder / "map.zarr")
+    name = f"lemur map of {side} x {side}, stored and drawn"
+    yield Figure(name, f"{seconds:.1f} s, peak {peak:.0f} MB", "under 1 GB", peak < 1000)
+
+
+def overhead(folder: Path, size: float) -> Iterator[Figure]:
+    """On one thread, all the time that is not spent computing tiles. The pilot counts as scheduling."""
+    computing, compute = [], cells.compute
+    axes = lemur_axes(side_for(500_000 * size))
+    settings = make_plan("lemur_web", axes).recipe.settings
+
+    def timed(*arguments: Any) -> Any:
+        began = time.perf_counter()
+        result = compute(*arguments)
+        if arguments[1] == settings:
+            computing.append(time.perf_counter() - began)
+        return result
+
+    _sweep(folder, lemur_axes(60), workers=1)
+    with patch.object(cells, "compute", timed):
+        total = _sweep(folder, axes, workers=1)
+    share = 1 - sum(computing) / total
+    measured = f"{share:.1%} of {total:.1f} s, in {len(computing)} tiles"
+    yield Figure("scheduling and storage, lemur map", measured, "under 10%", share < 0.1)
+
+
+def cores(folder: Path, size: float) -> Iterator[Figure]:
+    axes = lemur_axes(side_for(500_000 * size))
+    _sweep(folder, lemur_axes(60))
+    yield _speed_up("threads", *(_sweep(folder, axes, workers=count) for count in (1, 2)))
+    seconds = []
+    for count in (1, 2):
+        with _workers(count) as client:
+            _sweep(folder, lemur_axes(150), client=client)
+            seconds.append(_sweep(folder, axes, client=client))
+    yield _speed_up("worker processes", *seconds)
+
+
+def tasks(folder: Path, size: float) -> Iterator[Figure]:
+    """What one task costs the driver and the scheduler. Each has a real tile's argument, but does nothing."""
+    count, plan = max(200, round(2000 * size)), make_plan("lemur_web", lemur_axes(1000))
+    with _workers(2) as client:
+        cluster = Cluster(client, Progress(False))
+        cluster.check()
+        # This process holds both the driver and the scheduler.
+        began = time.process_time()
+        cluster.map(operator.is_, range(count), lambda i: plan.tile((10, 1000), i % 100), lambda *_: None)
+        cost = (time.process_time() - began) / count
+    yield Figure(
+        "CPU time of driver and scheduler for one task",
+        f"{cost * 1e3:.1f} ms; an estimated {TILE_SECONDS / cost:.0f} threads at {TILE_SECONDS:g} s a tile",
+    )
+
+
+def _sweep(folder: Path, axes: dict[str, Any], **where: Any) -> float:
+    shutil.rmtree(folder / "map.zarr", ignore_errors=True)
+    began = time.perf_counter()
+    bifsweep.sweep("lemur_web", axes, store=folder / "map.zarr", progress=False, **where)
+    return time.perf_counter() - began
+
+
+def _speed_up(kind: str, one: float, two: float) -> Figure:
+    measured = f"{one:.1f} s / {two:.1f} s = {one / two:.2f}"
+    return Figure(f"two {kind} against one, lemur map", measured, "at least 1.8", one >= 1.8 * two)
+
+
+@contextmanager
+def _workers(count: int) -> Iterator[Client]:
+    loopback: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=count, threads_per_worker=1, processes=True, **loopback) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
