@@ -82,10 +82,10 @@ def gross(roots: Sequence[Node], sizes: Mapping[Node, Node]) -> list[Node]:
 
     Rounding errors are about 1e-16 of this, so it tells a value that is small from one that is noise.
     """
-    size = dict(sizes)
-    kinds = frozenset().union(*(node.reads for node in sizes))
+    size, fixed = dict(sizes), set[Node]()
     for node in in_order(roots, known=sizes):
-        if not node.reads & kinds:
+        if fixed.issuperset(node.arguments):
+            fixed.add(node)
             size[node] = abs(node)
         elif branch := _branch(node):
             size[node] = _call("choose", branch[0], size[branch[1]], size[branch[2]])
@@ -94,7 +94,7 @@ def gross(roots: Sequence[Node], sizes: Mapping[Node, Node]) -> list[Node]:
             is_sum = node.operation in ("add", "sub")
             total = node.graph.number(0) if node.operation in _ARITHMETIC else abs(node)
             for argument, partial in zip(node.arguments, partials, strict=True):
-                if is_sum or argument.reads & kinds:
+                if is_sum or argument not in fixed:
                     total = total + size[argument] * abs(partial)
             size[node] = total
     return [size[root] for root in roots]
