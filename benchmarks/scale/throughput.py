@@ -2,19 +2,22 @@
 
 import operator
 import shutil
+import subprocess
+import sys
 import time
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from distributed import Client, LocalCluster
+from distributed import Client
 from harness import Figure, cheap_arguments, lemur_arguments, lemur_axes, measure, side_for
 
 import bifsweep
 from bifsweep._engine import cells
-from bifsweep._run.cluster import Cluster
+from bifsweep._run.cluster import Cluster, connect
 from bifsweep._run.progress import Progress
 from bifsweep._run.request import make_plan
 from bifsweep._run.tiling import TILE_SECONDS
@@ -66,7 +69,7 @@ def cores(folder: Path, size: float) -> Iterator[Figure]:
     yield _speed_up("threads", *(_sweep(folder, axes, workers=count) for count in (1, 2)))
     seconds = []
     for count in (1, 2):
-        with _workers(count) as client:
+        with _workers(folder, count) as client:
             _sweep(folder, lemur_axes(150), client=client)
             seconds.append(_sweep(folder, axes, client=client))
     yield _speed_up("worker processes", *seconds)
@@ -75,16 +78,17 @@ def cores(folder: Path, size: float) -> Iterator[Figure]:
 def tasks(folder: Path, size: float) -> Iterator[Figure]:
     """What one task costs the driver and the scheduler. Each has a real tile's argument, but does nothing."""
     count, plan = max(200, round(2000 * size)), make_plan("lemur_web", lemur_axes(1000))
-    with _workers(2) as client:
+    with _workers(folder, 2) as client:
         cluster = Cluster(client, Progress(False))
         cluster.check()
-        # This process holds both the driver and the scheduler.
-        began = time.process_time()
+        before = time.process_time(), client.run_on_scheduler(time.process_time)
         cluster.map(operator.is_, range(count), lambda i: plan.tile((10, 1000), i % 100), lambda *_: None)
-        cost = (time.process_time() - began) / count
+        after = time.process_time(), client.run_on_scheduler(time.process_time)
+    driver, scheduler = ((b - a) / count for a, b in zip(before, after, strict=True))
     yield Figure(
-        "CPU time of driver and scheduler for one task",
-        f"{cost * 1e3:.1f} ms; an estimated {TILE_SECONDS / cost:.0f} threads at {TILE_SECONDS:g} s a tile",
+        "CPU time for one task",
+        f"driver {driver * 1e3:.1f} ms, scheduler {scheduler * 1e3:.1f} ms; enough for an estimated "
+        f"{TILE_SECONDS / max(driver, scheduler):.0f} threads at {TILE_SECONDS:g} s a tile",
     )
 
 
@@ -101,10 +105,28 @@ def _speed_up(kind: str, one: float, two: float) -> Figure:
 
 
 @contextmanager
-def _workers(count: int) -> Iterator[Client]:
-    loopback: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=count, threads_per_worker=1, processes=True, **loopback) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+def _workers(folder: Path, count: int) -> Iterator[Client]:
+    """A scheduler and workers of one thread each, all in processes of their own, on loopback."""
+    file = str(folder / f"{uuid.uuid4().hex}.json")
+    shared = [
+        "--scheduler-file",
+        file,
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ]
+    worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", str(folder)]
+    processes = [
+        subprocess.Popen([sys.executable, "-m", "dask", *role, *shared], stderr=subprocess.DEVNULL)
+        for role in [["scheduler", "--port", "0"]] + [worker] * count
+    ]
+    try:
+        with connect(file) as client:
+            client.wait_for_workers(count, timeout=60)
+            yield client
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import platform
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
@@ -63,5 +63,8 @@ def empty_arrays(plan: Plan) -> dict[str, np.ndarray]:
 def to_dataset(plan: Plan, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
     import xarray as xr
 
-    variables = {v.name: (variable_dims(plan, v), arrays[v.name], v.attrs) for v in plan.recipe.variables}
-    return xr.Dataset(variables, coordinates(plan), attributes(plan.recipe))
+    # The fast path skips xarray's checks of array types, which take most of a second to import dask.array.
+    wrap = partial(xr.Variable, fastpath=True)
+    variables = {v.name: wrap(variable_dims(plan, v), arrays[v.name], v.attrs) for v in plan.recipe.variables}
+    coords = {name: wrap(*coordinate) for name, coordinate in coordinates(plan).items()}
+    return xr.Dataset(variables, coords, attributes(plan.recipe))

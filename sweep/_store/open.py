@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from xarray.backends import BackendArray, ZarrBackendEntrypoint
 from xarray.core import indexing
@@ -30,33 +31,33 @@ def open_result(store: StoreLike) -> xr.Dataset:
     root = read_root(location)
     if root is None:
         raise not_a_store(location)
+    ds = _open_zarr(location, members(root))
+    if not all(index.is_unique for index in ds.indexes.values()):
+        # Lost chunks read as zeros.
+        raise _damaged(location, "a coordinate")
+    if "state" in ds.dims:
+        # zarr reads text as a type that much of NumPy, pandas and NetCDF cannot handle yet.
+        ds = ds.assign_coords(state=pd.Index(ds["state"].values.tolist(), dtype=object, name="state"))
+    names = dict.fromkeys(name for name in [*_ORDER, *map(str, ds.data_vars)] if name in ds.data_vars)
+    variables = {name: _guarded(location, name, ds[name].variable) for name in names}
+    return xr.Dataset(variables, ds.coords, ds.attrs)
+
+
+def _open_zarr(location: Location, arrays: dict[str, Any]) -> xr.Dataset:
+    # A copy that xarray saved has no ledger, and leaves out chunks that hold only fill values.
+    backend: Any = _Watched(location.backend, arrays) if LEDGER in arrays else location.backend
     try:
         with location.explaining():
             ds = xr.open_dataset(
-                _Watched(location.backend, members(root)) if LEDGER in members(root) else location.backend,  # type: ignore[arg-type]
-                engine=ZarrBackendEntrypoint,
-                cache=False,
-                consolidated=bool(members(root)),
-                zarr_format=3,
+                backend, engine=ZarrBackendEntrypoint, cache=False, consolidated=bool(arrays), zarr_format=3
             )
-            ds = ds.assign_coords(
-                {name: ds[name].variable.compute() for name in ds.coords if name not in ds.dims}
-            )
+            for coordinate in ds.coords.values():
+                coordinate.variable.load()
     except BifsweepError:
         raise
     except Exception as error:
         raise _damaged(location, "its coordinates or metadata") from error
-    if not all(index.is_unique for index in ds.indexes.values()):
-        # Lost chunks read as zeros.
-        raise _damaged(location, "a coordinate")
-    # zarr reads text as a type that much of NumPy, pandas and NetCDF cannot handle yet.
-    ds = ds.assign_coords(state=ds["state"].values.astype(object)) if "state" in ds.dims else ds
-    names = [name for name in _ORDER if name in ds.data_vars] + [
-        name for name in ds.data_vars if name not in _ORDER
-    ]
-    return xr.Dataset(
-        {name: _guarded(location, str(name), ds[name].variable) for name in names}, ds.coords, ds.attrs
-    )
+    return ds
 
 
 def _is_netcdf(location: Location) -> bool:
