@@ -1,14 +1,16 @@
 """Integrate a batch of runs over one stretch, and report what was seen on the way."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from bifsweep.kernels import cache
+from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.codegen.vector import WIDTH
 from bifsweep.kernels.controls import Controls
 from bifsweep.kernels.records import Bools, Floats, Ints, stack_rows
-from bifsweep.kernels.runs import Batch, Runs
+from bifsweep.kernels.runs import Runs
 from bifsweep.kernels.steppers import METHODS
 from bifsweep.kernels.system import System
 from bifsweep.kernels.work import Status, Work
@@ -21,6 +23,8 @@ _MOST_PACKS = 4
 _CACHE_ROWS = 600
 # Steps times rows in one call of the kernel, which cannot be interrupted.
 _WORK_IN_A_CALL = 3e7
+# The tightest tolerance of tangent vectors, and of twin runs, which must get across jumps.
+_TANGENT_RTOL, _TWIN_RTOL = 1e-10, 1e-5
 _CARRIED = ("t", "h", "steps", "peak")
 _FIXED = ("constants", "longest", "tick", "stable_step", "rtol", "ceiling")
 
@@ -68,10 +72,14 @@ class Stretch:
     # [run, time, state]
     samples: Floats = field(default_factory=_nothing)
 
+    # Crossings that the ring held before the stretch.
+    earlier: int = 0
+
     def returns(self, which: Ints, count: int) -> Floats:
         """The last crossings as [age, state or time, run], newest first, and NaN where there were fewer."""
-        number = self.crossings[which].astype(np.int64) - 1 - np.arange(count)[:, None]
-        found = self.ring[which, number % self.ring.shape[1]]
+        _, length, width = self.ring.shape
+        number = self.crossings[which].astype(np.int64) + (self.earlier - 1) - np.arange(count)[:, None]
+        found = self.ring.reshape(-1, width).take(which * length + number % length, axis=0)
         found[number < 0] = np.nan
         return np.ascontiguousarray(found.transpose(0, 2, 1))
 
@@ -85,6 +93,7 @@ def advance(
     until: Floats | float = END_OF_TIME,
     section: Section | None = None,
     ring: int = 1,
+    earlier: Floats | None = None,
     last_crossing: Ints | None = None,
     prominence: Floats | None = None,
     tangents: Tangents | None = None,
@@ -93,77 +102,165 @@ def advance(
 ) -> Stretch:
     """Move the runs, and the tangent vectors, on by about `steps` steps or to `until`.
 
-    Stiff runs use the Rosenbrock method whatever the controls say. With a `section`, ranges and the last `ring`
-    crossings are kept, and runs stop on their `last_crossing`. With a `prominence` as well, the ranges are
-    exact, and means and turns are measured.
+    Stiff runs use the Rosenbrock method whatever the controls say. With a `section`, ranges are kept, and so
+    are the last `ring` crossings, counting `earlier` ones; runs stop on their `last_crossing`. With a
+    `prominence` as well, the ranges are exact, and means and turns are measured.
     """
     n, count = system.n, len(runs)
-    columns = len(tangents.vectors) if tangents else 0
-    rows = n * (1 + columns)
-    # Rows that the kernel writes back, and then those that it only reads.
-    changed: dict[str, Floats] = {"y": runs.y, "slope": np.zeros((rows, 1)), "status": np.zeros(1)}
-    changed |= {name: getattr(runs, name) for name in _CARRIED}
-    fixed: dict[str, Floats] = {name: getattr(runs, name) for name in _FIXED}
-    fixed |= {"until": np.atleast_1d(until), "last_step": runs.steps + steps, "log_error": np.zeros(1)}
-    fixed |= {"column": np.arange(count, dtype=float)}
-    values: dict[str, Floats | float] = {}
-    extras: dict[str, Floats] = {}
-    changed["sampled"] = np.zeros(1)
+    job = _Job(system, runs, steps, until, tangents, renormalise)
     if section:
-        changed |= {"low": runs.y, "high": runs.y, "crossings": np.zeros(1)}
-        fixed |= {"section": (np.arange(n)[:, None] == section.state) * section.direction}
-        fixed |= {"level": section.level, "wrap": section.wrap}
-        fixed |= {"last_crossing": np.zeros(1) if last_crossing is None else last_crossing.astype(float)}
-        extras["ring"] = np.empty((count, ring, n + 1))
-        values |= {"tracking": 1, "ring": ring, "returns": extras["ring"].reshape(count, ring * (n + 1))}
+        job.watch(section, ring, earlier, last_crossing)
     if prominence is not None:
-        changed |= {"integral": np.zeros((n, 1)), "turns": np.zeros((n, 1))}
-        fixed |= {"prominence": prominence, "extreme": runs.y, "rising": np.zeros((n, 1))}
-        values |= {"measuring": 1}
-    if tangents:
-        changed |= {"y": np.concatenate([runs.y, *tangents.vectors]), "growth": np.zeros((columns, 1))}
-        fixed |= {"weight": tangents.weight, "deflate": tangents.deflate.astype(float)}
-        values |= {"renormalising": renormalise, "tangent_rtol": 1e-5 if system.equations.jumps else 1e-10}
+        job.measure(prominence)
     if times is not None:
-        extras["samples"] = np.full((count, len(times), n), np.nan)
-        values |= {
-            "times": times,
-            "sample_count": len(times),
-            "samples": extras["samples"].reshape(count, len(times) * n),
-        }
+        job.sample(times)
+    out = job.run(controls)
 
-    parts = changed | fixed
-    heights = {name: len(part) if part.ndim == 2 else 1 for name, part in parts.items()}
-    place = stack_rows(heights)
-    table = np.empty((sum(heights.values()), count))
-    for name, part in parts.items():
-        table[place[name]] = part
-    values |= {"table": table, "kept": len(table), "changed": sum(heights[name] for name in changed)}
-    # A lap is short, and a lane that has finished one idles for the rest of its chunk.
-    values |= {"chunk": 16 if last_crossing is None and not renormalise else 8}
-    for name, chosen in ((controls.method, ~runs.stiff), ("rosenbrock", runs.stiff)):
-        queue = np.flatnonzero(chosen)
-        if len(queue):
-            most = max(_MOST_PACKS * WIDTH, int(_WORK_IN_A_CALL / (np.max(steps) * rows + 1)))
-            for first in range(0, len(queue), most):
-                controls.checkpoint()
-                _run(system, name, queue[first : first + most], columns, heights, values)
-
-    out = {
-        name: table[place[name]] if changed[name].ndim == 2 else table[place[name].start] for name in changed
-    }
-    duration = out["t"] - runs.t
-    for name in _CARRIED:
-        setattr(runs, name, out[name])
-    runs.y = out["y"][:n]
-    if tangents:
-        tangents.vectors = out["y"][n:].reshape(columns, n, count)
-    if times is not None:
-        extras["samples"][out["status"] == Status.ARRIVED, -1] = runs.y.T[out["status"] == Status.ARRIVED]
-    extras |= {
+    duration, status = out["t"] - runs.t, out["status"].astype(np.int64)
+    runs.y, runs.t, runs.h, runs.steps, runs.peak = (
+        out["y"][:n],
+        out["t"],
+        out["h"],
+        out["steps"],
+        out["peak"],
+    )
+    seen = {
         name: out[name] for name in ("low", "high", "crossings", "growth", "integral", "turns") if name in out
     }
-    return Stretch(out["status"].astype(np.int64), out["slope"][:n], duration, **extras)
+    stretch = Stretch(status, out["slope"][:n], duration, **seen, **job.arrays)
+    if tangents:
+        tangents.vectors = out["y"][n:].reshape(job.columns, n, count)
+    if earlier is not None:
+        stretch.earlier, stretch.crossings = len(earlier), stretch.crossings - len(earlier)
+    if times is not None:
+        stretch.samples[status == Status.ARRIVED, -1] = runs.y.T[status == Status.ARRIVED]
+    return stretch
+
+
+class _Job:
+    """The table and the settings of a call of the driver."""
+
+    def __init__(
+        self,
+        system: System,
+        runs: Runs,
+        steps: Floats | float,
+        until: Floats | float,
+        tangents: Tangents | None,
+        renormalise: bool,
+    ) -> None:
+        self.system, self.runs, self.steps = system, runs, steps
+        self.columns = len(tangents.vectors) if tangents else 0
+        rows, zero = system.n * (1 + self.columns), np.zeros(1)
+        # Rows that the kernel writes back, and those that it only reads.
+        self.changed = {"y": runs.y, "slope": np.zeros((rows, 1)), "status": zero, "sampled": zero}
+        self.changed |= {name: getattr(runs, name) for name in _CARRIED}
+        self.fixed = {name: getattr(runs, name) for name in _FIXED}
+        self.fixed |= {"until": np.atleast_1d(until), "last_step": runs.steps + steps, "log_error": zero}
+        self.fixed["column"] = np.arange(len(runs), dtype=float)
+        self.values: dict[str, Floats | float] = {"columns": self.columns, "rows": rows, "chunk": 16}
+        self.arrays: dict[str, Any] = {}
+        if tangents:
+            self.changed["y"] = np.concatenate([runs.y, *tangents.vectors])
+            self.changed["growth"] = np.zeros((self.columns, 1))
+            self.fixed |= {"weight": tangents.weight, "deflate": tangents.deflate}
+            self.values["tangent_rtol"] = _TWIN_RTOL if system.equations.jumps else _TANGENT_RTOL
+        if renormalise:
+            self.values |= {"renormalise": cache.kernel("watch.renormalise"), "chunk": 8}
+
+    def watch(self, section: Section, ring: int, earlier: Floats | None, last_crossing: Ints | None) -> None:
+        n, count = self.system.n, len(self.runs)
+        self.changed |= {"low": self.runs.y, "high": self.runs.y, "crossings": np.zeros(1)}
+        self.fixed["section"] = (np.arange(n)[:, None] == section.state) * section.direction
+        self.fixed |= {"level": section.level, "wrap": section.wrap, "last_crossing": np.zeros(1)}
+        self.arrays["ring"] = crossings = np.empty((count, ring, n + 1))
+        self.values |= {"tracking": 1, "ring": ring, "returns": crossings.reshape(count, ring * (n + 1))}
+        if earlier is not None:
+            crossings[:, : len(earlier)] = earlier[::-1].transpose(2, 0, 1)
+            self.changed["crossings"] = np.full(1, len(earlier))
+        if last_crossing is not None:
+            # A lap is short, and a lane that has finished one idles for the rest of its chunk.
+            self.fixed["last_crossing"], self.values["chunk"] = last_crossing, 8
+
+    def measure(self, prominence: Floats) -> None:
+        zeros = np.zeros((self.system.n, 1))
+        self.changed |= {"integral": zeros, "turns": zeros}
+        self.fixed |= {"prominence": prominence, "extreme": self.runs.y, "rising": zeros}
+        self.values["measure"] = cache.kernel("watch.measure")
+
+    def sample(self, times: Floats) -> None:
+        count, n = len(self.runs), self.system.n
+        self.changed["sampled"] = np.searchsorted(times, self.runs.t)
+        self.arrays["samples"] = samples = np.full((count, len(times), n), np.nan)
+        self.values |= {
+            "times": times,
+            "sample_count": len(times),
+            "samples": samples.reshape(count, len(times) * n),
+        }
+
+    def run(self, controls: Controls) -> dict[str, Floats]:
+        parts = self.changed | self.fixed
+        heights = {name: len(part) if part.ndim == 2 else 1 for name, part in parts.items()}
+        place = stack_rows(heights)
+        table = np.empty((sum(heights.values()), len(self.runs)))
+        for name, part in parts.items():
+            table[place[name]] = part
+        self.values |= {
+            "table": table,
+            "kept": len(table),
+            "changed": sum(map(heights.__getitem__, self.changed)),
+        }
+        for method, chosen in ((controls.method, ~self.runs.stiff), ("rosenbrock", self.runs.stiff)):
+            queue = np.flatnonzero(chosen)
+            if len(queue):
+                most = max(
+                    _MOST_PACKS * WIDTH, int(_WORK_IN_A_CALL / (np.max(self.steps) * heights["y"] + 1))
+                )
+                for first in range(0, len(queue), most):
+                    controls.checkpoint()
+                    self._call(method, queue[first : first + most], heights)
+        return {
+            name: table[place[name] if part.ndim == 2 else place[name].start]
+            for name, part in self.changed.items()
+        }
+
+    def _call(self, method: str, queue: Ints, kept: dict[str, int]) -> None:
+        system, n, rows, stiff = self.system, self.system.n, kept["y"], method == "rosenbrock"
+        heights = kept | {
+            "stop": 1,
+            "limit": 1,
+            "dt": 1,
+            "error": 1,
+            "floor": rows,
+            "trial": max(rows, 2 * n),
+        }
+        heights |= {
+            "trial_slope": rows,
+            "stages": METHODS[method].stages * rows,
+            "scratch": stiff * 2 * n * (n + 1),
+        }
+        linearised = "twin" if system.equations.jumps else "tangent"
+        Work(
+            _packs(heights, len(queue)),
+            heights,
+            n=n,
+            order=METHODS[method].order,
+            clock=system.clock,
+            switches=len(system.equations.switches),
+            field=system.address(linearised if self.columns else "field"),
+            jacobian=system.address("tangent") if stiff else 0,
+            gross=system.address("gross"),
+            stepper=cache.kernel(f"steppers.{method}.step"),
+            linear=system.linear.astype(float),
+            logarithmic=system.logarithmic.astype(float),
+            angle=system.angles.astype(float),
+            queue=queue.astype(float),
+            **self.values,
+        ).run("driver.advance", len(queue))
+
+
+def _packs(heights: dict[str, int], count: int) -> int:
+    return min(_MOST_PACKS, max(1, _CACHE_ROWS // sum(heights.values())), -(-count // WIDTH))
 
 
 def march(system: System, runs: Runs, controls: Controls, steps: int) -> None:
@@ -172,7 +269,7 @@ def march(system: System, runs: Runs, controls: Controls, steps: int) -> None:
     heights = {"y": n, "constants": len(runs.constants), "dt": 1}
     table = np.concatenate([runs.y, runs.constants, runs.h[None]])
     heights |= {"slope": n, "trial": n, "stages": n}
-    packs = min(_MOST_PACKS, max(1, _CACHE_ROWS // sum(heights.values())), -(-count // WIDTH))
+    packs = _packs(heights, count)
     even = runs.h == controls.dt
     stride = max(1, int(_WORK_IN_A_CALL / (count * n)))
     for done in range(0, steps, stride):
@@ -184,43 +281,3 @@ def march(system: System, runs: Runs, controls: Controls, steps: int) -> None:
     )
     runs.y = np.where(sound, table[:n], runs.y)
     runs.t, runs.steps = sound * (steps * controls.dt), sound * float(steps)
-
-
-def _run(
-    system: System,
-    method: str,
-    queue: Ints,
-    columns: int,
-    kept: dict[str, int],
-    values: dict[str, Floats | float],
-) -> None:
-    n, stiff = system.n, method == "rosenbrock"
-    rows = n * (1 + columns)
-    heights = kept | {"stop": 1, "limit": 1, "dt": 1, "error": 1, "floor": rows, "trial": max(rows, 2 * n)}
-    heights |= {
-        "trial_slope": rows,
-        "stages": METHODS[method].stages * rows,
-        "scratch": stiff * 2 * n * (n + 1),
-    }
-    packs = min(_MOST_PACKS, max(1, _CACHE_ROWS // sum(heights.values())), -(-len(queue) // WIDTH))
-    linearised = "twin" if system.equations.jumps else "tangent"
-    work = Work(
-        packs,
-        heights,
-        n=n,
-        columns=columns,
-        rows=rows,
-        order=METHODS[method].order,
-        clock=system.clock,
-        switches=len(system.equations.switches),
-        field=system.address(linearised if columns else "field"),
-        jacobian=system.address("tangent") if stiff else 0,
-        gross=system.address("gross"),
-        stepper=cache.kernel(f"steppers.{method}.step"),
-        linear=system.linear.astype(float),
-        logarithmic=system.logarithmic.astype(float),
-        angle=system.angles.astype(float),
-        queue=queue.astype(float),
-        **values,
-    )
-    work.run("driver.advance", len(queue))

@@ -45,9 +45,8 @@ def kernel(path: str) -> int:
         lanes = import_module(f"{__package__}.lanes")
         text, symbol = lanes.to_llvm(getattr(import_module(f"{__package__}.{module_name}"), function))
         module = llvm.parse_assembly(text)
-        entry = module.get_function(symbol)
-        entry.name, entry.linkage = ENTRY, "external"
-        return module
+        module.get_function(symbol).name = ENTRY
+        return _optimised(module)
 
     return _address(path, version("numba"), build)
 
@@ -66,6 +65,18 @@ def _address(label: str, identity: str, build: Callable[[], llvm.ModuleRef]) -> 
             engine.finalize_object()
             _loaded[name] = engine.get_function_address(ENTRY), engine
         return _loaded[name][0]
+
+
+def _optimised(module: llvm.ModuleRef) -> llvm.ModuleRef:
+    for function in module.functions:
+        if not function.is_declaration:
+            function.linkage = "external" if function.name == ENTRY else "internal"
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options.loop_unrolling = options.loop_vectorization = options.loop_interleaving = False
+    options.slp_vectorization = False
+    builder = llvm.create_pass_builder(_machine(), options)
+    builder.getModulePassManager().run(module, builder)
+    return module
 
 
 def _compile(module: llvm.ModuleRef) -> bytes:

@@ -10,7 +10,6 @@ from bifsweep.kernels.lanes import (
     Pack,
     bits,
     evaluate,
-    inlined,
     invoke,
     kernel,
     larger,
@@ -22,7 +21,7 @@ from bifsweep.kernels.lanes import (
     spread,
     where,
 )
-from bifsweep.kernels.watch import cross, measure, renormalise
+from bifsweep.kernels.watch import cross
 from bifsweep.kernels.work import Status, Work
 
 RUNNING, ARRIVED, OUT_OF_STEPS, ESCAPED, STALLED = map(float, Status)
@@ -39,7 +38,7 @@ _MARGIN = 1e-13
 _TANGENT_SLACK = 100.0
 
 
-@inlined
+@kernel
 def _schedule(work: Work, at: int) -> None:
     """Take a sample that is due, hop over a switch, and find where the next chunk must stop."""
     t, stop = work.t[at], work.until[at]
@@ -67,7 +66,7 @@ def _schedule(work: Work, at: int) -> None:
         work.y[work.n - 1, at] = t
 
 
-@inlined
+@kernel
 def _begin_chunk(work: Work, packs: int) -> None:
     """Slopes, step limits and error floors."""
     n, point, gross = work.n, work.trial, work.trial_slope
@@ -103,7 +102,7 @@ def _begin_chunk(work: Work, packs: int) -> None:
         _choose_step(work, p)
 
 
-@inlined
+@kernel
 def _choose_step(work: Work, p: Pack) -> Flags:
     work.h[p] = smaller(work.h[p], work.limit[p])
     going = (work.status[p] <= RUNNING) & (work.t[p] < work.stop[p])
@@ -111,7 +110,7 @@ def _choose_step(work: Work, p: Pack) -> Flags:
     return going
 
 
-@inlined
+@kernel
 def _watch(work: Work, p: Pack, index: int) -> None:
     before, after = spread(0.0), spread(0.0)
     for i in range(work.n):
@@ -125,11 +124,11 @@ def _watch(work: Work, p: Pack, index: int) -> None:
             cross(work, slot(work, lane))
         crossed >>= 1
         lane += 1
-    if work.measuring:
-        measure(work, p, ok & (work.error[p] <= 1.0))
+    if work.measure:
+        invoke(work, work.measure, index)
 
 
-@inlined
+@kernel
 def _settle(work: Work, packs: int) -> int:
     """Accept or refuse each lane's step and choose its next. Returns 0 once all lanes rest."""
     busy, gain = 0, 0.5 / work.order
@@ -161,7 +160,7 @@ def _settle(work: Work, packs: int) -> int:
     return busy
 
 
-@inlined
+@kernel
 def _end_chunk(work: Work, packs: int) -> None:
     for j in range(packs):
         p = pack(work, j)
@@ -177,8 +176,8 @@ def _end_chunk(work: Work, packs: int) -> None:
             work.peak[i, p] = larger(work.peak[i, p], size)
             status = where(size > work.ceiling[i, p], ESCAPED, status)
         work.status[p] = where(work.status[p] > RUNNING, work.status[p], status)
-        if work.renormalising:
-            renormalise(work, p, j)
+        if work.renormalise:
+            invoke(work, work.renormalise, j)
 
 
 @kernel
@@ -190,7 +189,7 @@ def _load(work: Work, at: int, place: int) -> None:
         work.floor[i, at] = 0.0
 
 
-@inlined
+@kernel
 def _retire(work: Work, at: int) -> None:
     column = int(work.column[at])
     for row in range(work.changed):

@@ -47,7 +47,7 @@ def integrate(
         samples=np.full((0 if times is None else len(times), n, count), np.nan),
     )
     cells, runs = np.arange(count), Runs.start(system, parameters, starts, controls)
-    stiffness = Stiffness.start(system, runs, controls.method)
+    stiffness = Stiffness.start(runs, controls.method)
     if controls.method == "rk4" and times is None and not system.equations.switches:
         march(system, runs, controls, min(int(t_end / controls.dt), controls.max_steps))
     while len(cells):

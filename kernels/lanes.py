@@ -33,16 +33,15 @@ Lanes = Any
 Flags = Any
 Pack = Any
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-
 
 def kernel(function: Function) -> Function:
-    """Compile a function that only other kernels and `Record.run` call."""
-    return njit(**_OPTIONS)(function)
+    """Compile a function that only other kernels and `Record.run` call.
 
-
-def inlined(function: Function) -> Function:
-    return njit(forceinline=True, **_OPTIONS)(function)
+    Numba would optimise it anew for every caller, and unroll loops that are only a few states long. So it
+    is told not to, and `cache` optimises the whole once, which takes a third of the time.
+    """
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return njit(error_model="numpy", _nrt=False, _dbg_optnone=True, **wrappers)(function)
 
 
 def to_llvm(entry: Any) -> tuple[str, str]:
@@ -50,7 +49,8 @@ def to_llvm(entry: Any) -> tuple[str, str]:
     record = next(iter(get_type_hints(entry.py_func).values()))
     signature = (_Record(record), types.int64)
     entry.compile(signature)
-    return entry.inspect_llvm(signature), entry.overloads[signature].fndesc.llvm_func_name
+    text = entry.inspect_llvm(signature).replace("noinline optnone", "alwaysinline")
+    return text, entry.overloads[signature].fndesc.llvm_func_name
 
 
 class _Value(types.Type):

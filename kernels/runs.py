@@ -1,12 +1,13 @@
 """A batch of runs, one in each column, between two stretches of integration."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.controls import Controls
-from bifsweep.kernels.records import Bools, Floats, Ints
+from bifsweep.kernels.records import Bools, Floats
 from bifsweep.kernels.system import System
 
 # A state this many times its start, and as large itself, has diverged.
@@ -14,37 +15,6 @@ _CEILING = 1e100
 _FIRST_CHANGE = 0.01
 _FIRST_STEP_WITHOUT_SCALE = 1e-6
 _STEPS_IN_A_FORCING_PERIOD = 6
-
-
-@dataclass
-class Batch:
-    """Arrays, or further batches, whose last axis counts the runs."""
-
-    def take(self, which: Ints) -> Self:
-        parts = {}
-        for field in fields(self):
-            part = getattr(self, field.name)
-            parts[field.name] = part.take(which) if isinstance(part, Batch) else part.take(which, axis=-1)
-        return type(self)(**parts)
-
-    def join(self, *others: Self) -> Self:
-        if not others:
-            return self
-        parts = {}
-        for field in fields(self):
-            part, more = getattr(self, field.name), [getattr(other, field.name) for other in others]
-            parts[field.name] = (
-                part.join(*more) if isinstance(part, Batch) else np.concatenate([part, *more], -1)
-            )
-        return type(self)(**parts)
-
-    def put(self, which: Ints, other: Self) -> None:
-        for field in fields(self):
-            part, new = getattr(self, field.name), getattr(other, field.name)
-            if isinstance(part, Batch):
-                part.put(which, new)
-            else:
-                part[..., which] = new
 
 
 @dataclass

@@ -5,9 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.matrices import eigenvalues
 from bifsweep.kernels.records import Bools, Floats, Ints
-from bifsweep.kernels.runs import Batch, Runs
+from bifsweep.kernels.runs import Runs
 from bifsweep.kernels.system import System
 
 # h times the fastest rate at which each explicit method turns unstable.
@@ -25,7 +26,7 @@ class Stiffness(Batch):
     wait: Floats
 
     @classmethod
-    def start(cls, system: System, runs: Runs, method: str) -> Self:
+    def start(cls, runs: Runs, method: str) -> Self:
         if method == "rosenbrock":
             runs.stiff[:] = True
         return cls(np.zeros(len(runs)), np.zeros(len(runs)))
@@ -33,7 +34,7 @@ class Stiffness(Batch):
     def review(
         self, system: System, runs: Runs, method: str, pace: Floats, slow: Bools, cut_short: Bools
     ) -> None:
-        """Hand over the `slow` runs whose steps are held by stability, and take back those that gain nothing."""
+        """Hand over `slow` runs whose steps are held by stability; take back those that gain nothing."""
         if method in _STABILITY_LIMIT:
             futile = runs.stiff & ~cut_short & (pace < _WORTH * self.pace)
             runs.stiff[futile], runs.stable_step[futile] = False, np.inf

@@ -4,14 +4,13 @@ import math
 
 from bifsweep.kernels.codegen.vector import WIDTH
 from bifsweep.kernels.lanes import (
-    Flags,
     Lanes,
     Pack,
     from_logarithm,
     from_row,
-    inlined,
     kernel,
     larger,
+    pack,
     root,
     slot,
     smaller,
@@ -25,7 +24,7 @@ from bifsweep.kernels.work import Work
 _GAUSS = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
 
 
-@inlined
+@kernel
 def _cubic(work: Work, i: int, at: Pack) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Hermite's cubic for row i in the fraction of the step; `at` is a pack or one slot."""
     y, change = work.y[i, at], work.trial[i, at] - work.y[i, at]
@@ -63,8 +62,10 @@ def cross(work: Work, at: int) -> None:
 
 
 @kernel
-def measure(work: Work, p: Pack, ok: Flags) -> None:
+def measure(work: Work, index: int) -> None:
     """Extremes inside the step, the integral of each x, and turns by more than the prominence."""
+    p = pack(work, index)
+    ok = (work.dt[p] > 0.0) & (work.error[p] <= 1.0)
     for i in range(work.n):
         a, b, c, d = _cubic(work, i, p)
         end = b + 2.0 * c + 3.0 * d
@@ -82,7 +83,7 @@ def measure(work: Work, p: Pack, ok: Flags) -> None:
             mean += weight * (from_logarithm(y, work.constants[i, p]) if work.logarithmic[i] else y)
         work.integral[i, p] += where(ok, mean * work.dt[p], 0.0)
 
-        # `rising` is 1 or -1, or 0 before the first clear move; `extreme` is the farthest y since the last turn.
+        # `rising` is 1 or -1, or 0 before any clear move; `extreme` is the farthest y since the last turn.
         rising, move = work.rising[i, p], work.trial[i, p] - work.extreme[i, p]
         onward = move * rising > 0.0
         turned = ok & ~onward & (abs(move) > work.prominence[i, p])
@@ -91,7 +92,7 @@ def measure(work: Work, p: Pack, ok: Flags) -> None:
         work.extreme[i, p] = where(turned | (ok & onward), work.trial[i, p], work.extreme[i, p])
 
 
-@inlined
+@kernel
 def _dot(work: Work, a: Block, b: Block, p: Pack) -> Lanes:
     total = spread(0.0)
     for i in range(work.n):
@@ -100,9 +101,9 @@ def _dot(work: Work, a: Block, b: Block, p: Pack) -> Lanes:
 
 
 @kernel
-def renormalise(work: Work, p: Pack, index: int) -> None:
+def renormalise(work: Work, index: int) -> None:
     """Gram-Schmidt on the tangent vectors, after the flow's own direction where `deflate` is 1."""
-    n = work.n
+    n, p = work.n, pack(work, index)
     for column in range(1, work.columns + 1):
         v = from_row(work.y, column * n)
         for earlier in range(column):

@@ -27,11 +27,8 @@ class Work(Record):
     order: float
     clock: int
     switches: int
-    # Whether to keep `low` and `high` and watch the section; whether to do so finely, with means and turns;
-    # whether to keep the tangent vectors orthonormal.
+    # Whether to keep `low` and `high` and watch the section.
     tracking: int
-    measuring: int
-    renormalising: int
     # The tangent vectors' tolerance is no tighter than this.
     tangent_rtol: float
 
@@ -40,6 +37,9 @@ class Work(Record):
     jacobian: int
     gross: int
     stepper: int
+    # Addresses of the kernels in `watch`, or 0 where they are not wanted.
+    measure: int
+    renormalise: int
 
     # For each state: 1 if it is linear, logarithmic or an angle, and otherwise 0.
     linear: Matrix

@@ -11,7 +11,8 @@ import functools
 import numpy as np
 
 from bifsweep.kernels.codegen.vector import WIDTH
-from bifsweep.kernels.matrices import Complex
+from bifsweep.kernels.evidence.approach import Approach
+from bifsweep.kernels.evidence.roots import Roots
 from bifsweep.kernels.records import Block, Bools, Floats, Matrix, Record, stack_rows
 from bifsweep.kernels.system import System
 
@@ -64,19 +65,16 @@ def _phases(modes: int) -> Floats:
     return np.stack(columns, axis=1) + 0.1
 
 
-def captured(
-    system: System,
-    x: Floats,
-    constants: Floats,
-    root: Floats,
-    jacobian: Floats,
-    values: Complex,
-    basis: Floats,
-    inverse: Floats,
-) -> Bools:
+def captured(system: System, x: Floats, constants: Floats, roots: Roots, modes: Approach) -> Bools:
     (n, count), free = x.shape, system.states
-    parts = {"x": x, "root": root, "jacobian": jacobian, "basis": basis, "inverse": inverse}
-    parts |= {"decay": -values.real, "pairing": np.sign(values.imag), "constants": constants}
+    parts = {
+        "x": x,
+        "root": roots.x,
+        "jacobian": roots.jacobian,
+        "basis": modes.basis,
+        "inverse": modes.inverse,
+    }
+    parts |= {"decay": -modes.values.real, "pairing": np.sign(modes.values.imag), "constants": constants}
     heights = {name: part.size // count for name, part in parts.items()}
     table = np.ones((sum(heights.values()), -(-count // WIDTH) * WIDTH))
     for name, rows in stack_rows(heights).items():

@@ -4,10 +4,10 @@ import math
 
 from bifsweep.kernels.codegen.vector import WIDTH
 from bifsweep.kernels.evidence.capture import Trap
-from bifsweep.kernels.lanes import Pack, bits, evaluate, inlined, kernel, larger, pack, root, spread, where
+from bifsweep.kernels.lanes import Pack, bits, evaluate, kernel, larger, pack, root, spread, where
 from bifsweep.kernels.records import Block
 
-_PASSES = 4
+_PASSES = 3
 # A driven mode's side is made this many times what it needs, and no mode may need more than this share.
 _ROOM, _MOST = 1.6, 0.8
 
@@ -35,7 +35,7 @@ def _mode_sizes(work: Trap, vector: Block, p: Pack) -> None:
         work.sizes[k, p] = most * root(a * a + b * b)
 
 
-@inlined
+@kernel
 def _sample(work: Trap, s: int, p: Pack) -> None:
     """Raise `push` to the side that each mode needs against the nonlinear terms at this sample."""
     free, shell = work.free, work.shells[s]
@@ -85,5 +85,7 @@ def test(work: Trap, packs: int) -> None:
                 holds &= bits((push >= 0.0) & (push <= _MOST * box) & (box < math.inf))
                 work.box[k, p] = where(push <= _MOST * box, box, _ROOM * push)
             caught |= holds
+            if caught == (1 << WIDTH) - 1:
+                break
         for lane in range(WIDTH):
             work.caught[first + lane] = caught >> lane & 1

@@ -11,10 +11,10 @@ import numpy as np
 from bifsweep.kernels.advance import Section, Tangents
 from bifsweep.kernels.controls import Controls
 from bifsweep.kernels.evidence.findings import Findings, descending, wrap
-from bifsweep.kernels.evidence.laps import Lap, Orbits, across, generic_vectors, run_lap
+from bifsweep.kernels.evidence.laps import Lap, Orbits, generic_vectors, run_lap
 from bifsweep.kernels.evidence.look import Look, state_range
 from bifsweep.kernels.evidence.returns import CLOSED, Closure
-from bifsweep.kernels.evidence.shooting import NEUTRAL, TIGHTEST, Shots, shoot
+from bifsweep.kernels.evidence.shooting import NEUTRAL, Shots, lap_tolerance, shoot, trace
 from bifsweep.kernels.matrices import Complex, eigenvalues
 from bifsweep.kernels.outcomes import Reason, Regime
 from bifsweep.kernels.records import Bools, Floats, Ints
@@ -36,12 +36,12 @@ def stand_on(
     """Orbits at the runs' last crossings, and which linear states keep their sign."""
     n, every = system.n, np.arange(len(runs))
     one_signed = system.linear[:, None] & ((look.x_low > 0) | (look.x_high < 0))
-    amplitude = np.where(section.wrap > 0, 1.0, look.swing(system)[section.state, every])
-    size = np.where(one_signed, abs(last[:n]), look.y_size(system))
+    amplitude = np.where(section.wrap > 0, 1.0, look.swing[section.state, every])
+    size = np.where(one_signed, abs(last[:n]), look.y_size)
     idle = look.absent | (np.arange(n) >= system.states)[:, None]
     # Time starts afresh where it can, for its resolution.
     start = replace(runs, y=last[:n].copy(), t=last[n] * system.clock, longest=runs.longest.copy())
-    lap_steps = look.steps * crossings / (look.crossings - 1)
+    lap_steps = look.steps * crossings / look.crossings
     orbits = Orbits(
         runs=start,
         section=section,
@@ -69,6 +69,8 @@ def examine(
     shots = shoot(system, orbits, controls, one_signed, closure.gap < CLOSED)
     steps = shots.orbits.runs.steps
     which = np.flatnonzero(shots.converged)
+    if not len(which):
+        return which, Findings.of(system, Regime.PERIODIC, runs.y[:, which]), steps
     shots = shots.take(which)
     multipliers = eigenvalues(shots.derivative)
     conserved = shots.neutral & (abs(multipliers - 1) < 30 * NEUTRAL)
@@ -83,18 +85,15 @@ def examine(
 
 
 def _draws_in(system: System, shots: Shots, multipliers: Complex) -> Bools:
-    orbits, every = shots.orbits, np.arange(len(shots.period))
+    orbits = shots.orbits
     weight = np.where(orbits.gone | orbits.idle, 0.0, 1 / orbits.scale)
     distance = (abs(shots.start - orbits.runs.y) * weight).max(axis=0)
     miss = (abs(shots.first_iterate - orbits.runs.y) * weight).max(axis=0)
     room = 1 - abs(multipliers)
     # Newton's miss is the nonlinear term over 1 - mu, and that term competes with the contraction 1 - |mu|.
     magnified = (abs(1 - multipliers) / room).max(axis=0, initial=1.0)
-    live = (weight > 0)[across(orbits.section, system.n), every]
-    trace = sum(np.einsum("iir->ir", shots.derivative * live), 0.0)
-    linear = (miss * magnified < _NONLINEAR * distance) & (
-        abs(trace - shots.first_trace) < 0.6 * room.min(axis=0, initial=1.0)
-    )
+    steady = abs(trace(system, shots) - shots.first_trace) < 2 * _NONLINEAR * room.min(axis=0, initial=1.0)
+    linear = steady & (miss * magnified < _NONLINEAR * distance)
     declining = ~(orbits.gone & system.logarithmic[:, None]) | (shots.first_change < 0.5 * shots.change)
     caught = (distance < _ON_THE_CYCLE) | (linear & ~shots.neutral & (distance < 0.3))
     return (room > NEUTRAL).all(axis=0) & declining.all(axis=0) & caught
@@ -105,8 +104,8 @@ def _describe(
 ) -> tuple[Findings, Bools]:
     """Measure one lap. The second result tells where that lap closed too."""
     orbits, n = shots.orbits, system.states
-    runs, size = orbits.runs, look.y_size(system)
-    runs.rtol = np.maximum(np.minimum(runs.rtol, 2e-8), TIGHTEST)
+    runs, size = orbits.runs, look.y_size
+    runs.rtol = 0.5 * lap_tolerance(orbits, controls)
     prominence = np.maximum(_PROMINENCE * (look.high - look.low), 300 * runs.rtol * size)
     lap = run_lap(system, orbits, controls, prominence=prominence)
     live = ~orbits.gone & ~orbits.idle

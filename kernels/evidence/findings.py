@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
+from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.outcomes import Reason, Regime
 from bifsweep.kernels.records import Bools, Floats, Ints
-from bifsweep.kernels.runs import Batch
 from bifsweep.kernels.system import System
 
 

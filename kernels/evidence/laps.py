@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bifsweep.kernels.advance import Section, Stretch, Tangents, advance
+from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.controls import Controls
 from bifsweep.kernels.evidence.findings import wrap
 from bifsweep.kernels.records import Bools, Floats, Ints
-from bifsweep.kernels.runs import Batch, Runs
+from bifsweep.kernels.runs import Runs
 from bifsweep.kernels.system import System
 from bifsweep.kernels.work import Status
 

@@ -6,9 +6,10 @@ from typing import Self
 import numpy as np
 
 from bifsweep.kernels.advance import Stretch
+from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.codegen.elementary import LOG_FLOOR
 from bifsweep.kernels.records import Bools, Floats
-from bifsweep.kernels.runs import Batch, Runs
+from bifsweep.kernels.runs import Runs
 from bifsweep.kernels.system import System
 
 
@@ -40,6 +41,10 @@ class Look(Batch):
     shrinkage: Floats
     # Exactly zero ever since the start.
     absent: Bools
+    # What a change of y is measured against.
+    y_size: Floats
+    # The range over that size, at most 1; 0 for the clock and absent states.
+    swing: Floats
 
     @classmethod
     def at(cls, system: System, runs: Runs, stretch: Stretch, y_before: Floats, steps_before: Floats) -> Self:
@@ -49,6 +54,9 @@ class Look(Batch):
         peak, change = np.maximum(runs.peak_size(system), size), runs.y - y_before
         shrinkage = abs(runs.y) / (abs(y_before) + 1e-300)
         shrinkage[system.logarithmic] = np.exp(change[system.logarithmic])
+        y_size = np.where(system.linear[:, None], size, 1.0)
+        swing = np.minimum((stretch.high - stretch.low) / (y_size + 1e-300), 1.0) * (peak > 0)
+        swing[system.states :] = 0.0
         return cls(
             duration=stretch.duration,
             steps=runs.steps - steps_before,
@@ -63,14 +71,6 @@ class Look(Batch):
             peak=peak,
             shrinkage=shrinkage,
             absent=peak == 0,
+            y_size=y_size,
+            swing=swing,
         )
-
-    def y_size(self, system: System) -> Floats:
-        """What a change of y is measured against."""
-        return np.where(system.linear[:, None], self.size, 1.0)
-
-    def swing(self, system: System) -> Floats:
-        """Each state's range relative to its size, at most 1; 0 for the clock and absent states."""
-        swing = np.minimum((self.high - self.low) / (self.y_size(system) + 1e-300), 1.0) * ~self.absent
-        swing[system.states :] = 0.0
-        return swing

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bifsweep.kernels.advance import Section
+from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.evidence.findings import wrap
 from bifsweep.kernels.evidence.look import Look
 from bifsweep.kernels.evidence.timing import Timing
 from bifsweep.kernels.records import Bools, Floats, Ints
-from bifsweep.kernels.runs import Batch, Runs
+from bifsweep.kernels.runs import Runs
 from bifsweep.kernels.system import System
 
 MOST_CROSSINGS = 256
@@ -26,9 +27,10 @@ class Closure(Batch):
     # Whether to shoot, with a lap of so many crossings.
     promising: Bools
     crossings: Ints
-    # How far that lap is from closing, and how far apart the last two crossings are.
+    # How far that lap is from closing.
     gap: Floats
-    stride: Floats
+    # Whether the returns jump about, rather than creep one way.
+    irregular: Bools
 
 
 def no_section(count: int) -> Section:
@@ -41,7 +43,7 @@ def choose_section(system: System, runs: Runs, look: Look, timing: Timing, turn:
     The choice among states varies with `turn`, so that a poor one is not kept for ever.
     """
     n, every = system.n, np.arange(len(runs))
-    swing = look.swing(system)
+    swing = look.swing
     returning = np.maximum(1 - abs(look.change) / (look.high - look.low + 1e-300), 0.02)
     score = (
         (swing > 1e-5 if turn % 4 == 3 else swing)
@@ -65,6 +67,15 @@ def choose_section(system: System, runs: Runs, look: Look, timing: Timing, turn:
         level=np.where(strobe, runs.t + 0.382 * timing.period, level),
         wrap=np.where(strobe, timing.period, 2 * np.pi * turning),
     )
+
+
+def still_serves(old: Section, new: Section, look: Look, turn: int, wandering: bool) -> Bools:
+    """A section that is kept keeps its earlier crossings too, and a torus is recognised by comparing them."""
+    at = old.state, np.arange(len(old.state))
+    place = (old.level - look.low[at]) / (look.high[at] - look.low[at])
+    central = (abs(place - 0.5) < 0.3) & (wandering | (turn % 4 != 3) | (new.state == old.state))
+    serves = np.where(old.wrap > 0, new.state == old.state, central) | (wandering & (look.crossings >= 6))
+    return serves & (look.crossings >= 1) & (new.wrap == old.wrap)
 
 
 def carried_on(system: System, runs: Runs, section: Section, crossings: Floats) -> Section:
@@ -108,4 +119,5 @@ def closure(system: System, runs: Runs, look: Look, section: Section, returns: F
     speeds = system.slopes(np.hstack([y, limit]), np.hstack([runs.constants] * 2))
     now, later = speeds[np.tile(section.state, 2), np.arange(2 * len(runs))].reshape(2, -1)
     promising &= abs(later - now) < 0.25 * abs(now)
-    return Closure(promising | (gap < CLOSED), crossings, gap, gaps[0])
+    irregular = (gaps[0] > 10 * CLOSED) & (gaps[1:].min(axis=0, initial=np.inf) < gaps[0])
+    return Closure(promising | (gap < CLOSED), crossings, gap, irregular)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.records import Block, Bools, Floats, Matrix, Record
-from bifsweep.kernels.runs import Batch
 from bifsweep.kernels.system import System
 
 
@@ -40,6 +40,7 @@ class Search(Record):
 class Roots(Batch):
     found: Bools
     x: Floats
+    scale: Floats
     # [row, column, run], without the clock.
     jacobian: Floats
     # How far the first step missed, over the distance that it had to go: 0 for linear equations.
@@ -75,4 +76,4 @@ def find_roots(system: System, guess: Floats, scale: Floats, constants: Floats, 
     ).run("evidence.roots_kernel.search", count)
     weight = np.where(scale > 0, 1 / scale, 0.0)
     miss = (abs(first - x) * weight).max(axis=0) / ((abs(guess - x) * weight).max(axis=0) + 1e-9)
-    return Roots(found > 0, x, jacobian.reshape(free, free, count), miss)
+    return Roots(found > 0, x, scale, jacobian.reshape(free, free, count), miss)

@@ -5,7 +5,7 @@ import math
 from bifsweep.kernels.codegen.vector import WIDTH
 from bifsweep.kernels.elimination import eliminate
 from bifsweep.kernels.evidence.roots import Search
-from bifsweep.kernels.lanes import evaluate, inlined, kernel
+from bifsweep.kernels.lanes import evaluate, kernel
 
 ITERATING, CHECKING, DONE = 0.0, 1.0, 2.0
 
@@ -18,7 +18,7 @@ _ZERO = 1e-9
 _SLOW_ITERATIONS, _ZERO_WHEN_SLOW = 16, 1e-4
 
 
-@inlined
+@kernel
 def _step(work: Search, lane: int, run: int, iteration: int) -> float:
     n, free, system, values = work.n, work.free, work.system, work.values
     for i in range(free):
@@ -53,7 +53,7 @@ def _step(work: Search, lane: int, run: int, iteration: int) -> float:
     return CHECKING
 
 
-@inlined
+@kernel
 def _check(work: Search, lane: int, run: int) -> float:
     """A state that was set to zero gets its small value back if anything still feeds it."""
     n, free, phase = work.n, work.free, DONE

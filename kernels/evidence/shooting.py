@@ -1,32 +1,38 @@
-"""Newton's method on the return map."""
+"""Newton's method on the return map.
+
+It works in x even for logarithmic states, so that a vanishing population has a root to go to.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.codegen.elementary import LOG_FLOOR
 from bifsweep.kernels.controls import Controls
-from bifsweep.kernels.evidence.laps import Orbits, across, return_map
+from bifsweep.kernels.evidence.laps import Lap, Orbits, across, return_map
 from bifsweep.kernels.matrices import solve
 from bifsweep.kernels.records import Bools, Floats
-from bifsweep.kernels.runs import Batch
 from bifsweep.kernels.system import System
 
-TIGHTEST = 1e-12
-_LOOSEST = 1e-7
+TIGHTEST, _LOOSEST = 1e-12, 3e-7
+# A lap's tolerance may be this many times too loose while the orbit is far off, and when it is nearer.
+_SLACK_FAR, _SLACK_NEAR = 30.0, 4.0
 _ITERATIONS = 9
-# In units of the orbits' scale.
-_CONVERGED, _TOO_FAR = 1e-4, 0.4
+# Sizes of a step, in units of the orbits' scale.
+_CONVERGED, _LAST_BUT_ONE, _TOO_FAR = 2e-4, 0.008, 0.4
 # A multiplier this close to 1 belongs to a conserved quantity, if the lap closes to the tightest tolerance.
 NEUTRAL = 1e-6
 _CLOSES = 3e-9
-# A vanishing linear state is kept at this share of its size, and is not vanishing if it comes back to the root of it.
+# A vanishing linear state is kept at this share of its size. If it comes back to the root of that, it is fed.
 _TRACE = 1e-30
 
 
 @dataclass
 class Shots(Batch):
     orbits: Orbits
+    # Linear states that keep their sign, as a population does.
+    one_signed: Bools
     converged: Bools
     neutral: Bools
     # The last lap: its period, the change of y, and the derivative of the return map.
@@ -38,32 +44,28 @@ class Shots(Batch):
     first_iterate: Floats
     first_change: Floats
     first_trace: Floats
-    # Linear states that keep their sign, as a population does.
-    one_signed: Bools
+
+
+def lap_tolerance(orbits: Orbits, controls: Controls, room: Floats | float = 1.0) -> Floats:
+    """Tighter for a small cycle, and for little `room` between a multiplier and 1, which magnifies errors."""
+    return np.maximum(min(controls.rtol, _LOOSEST) * orbits.amplitude * np.minimum(10 * room, 1.0), TIGHTEST)
 
 
 def shoot(system: System, orbits: Orbits, controls: Controls, one_signed: Bools, closed: Bools) -> Shots:
     """Move the orbits onto their cycles. Those not yet `closed` take their first lap at a loose tolerance."""
     (n, count), runs = orbits.scale.shape, orbits.runs
-    runs.rtol = np.maximum(
-        min(controls.rtol, _LOOSEST) * orbits.amplitude * np.where(closed, 1.0, 30.0), TIGHTEST
-    )
-    no, unknown = np.zeros((2, count), bool), np.full((3, n, count), np.nan)
-    derivative = np.zeros((n - 1, n - 1, count))
+    runs.rtol = lap_tolerance(orbits, controls) * np.where(closed, 1.0, _SLACK_FAR)
     shots = Shots(
-        orbits,
-        *no,
-        np.zeros(count),
-        unknown[0],
-        derivative,
-        runs.y.copy(),
-        unknown[1],
-        unknown[2],
-        np.full(count, np.nan),
-        one_signed,
+        orbits=orbits,
+        one_signed=one_signed,
+        start=runs.y.copy(),
+        derivative=np.zeros((n - 1, n - 1, count)),
+        **{name: np.zeros(count, bool) for name in ("converged", "neutral")},
+        **{name: np.full(count, np.nan) for name in ("period", "first_trace")},
+        **{name: np.full((n, count), np.nan) for name in ("change", "first_iterate", "first_change")},
     )
-    active = np.arange(count)
-    for _ in range(_ITERATIONS):
+    active = np.flatnonzero(_iterate(system, shots, controls))
+    for _ in range(_ITERATIONS - 1):
         if not len(active):
             break
         some = shots.take(active)
@@ -73,56 +75,57 @@ def shoot(system: System, orbits: Orbits, controls: Controls, one_signed: Bools,
     return shots
 
 
+def trace(system: System, shots: Shots) -> Floats:
+    """Of the last derivative, over the states that take part."""
+    orbits = shots.orbits
+    live = np.take_along_axis(~orbits.gone & ~orbits.idle, across(orbits.section, system.n), axis=0)
+    return sum((shots.derivative[i, i] * live[i] for i in range(system.n - 1)), np.zeros(len(shots.period)))
+
+
+def _newton_step(
+    system: System, orbits: Orbits, lap: Lap, derivative: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The step in x, relative for a logarithmic state; the smallest pivot; and the residual left over."""
+    n, logarithmic = system.n, system.logarithmic[:, None]
+    others = across(orbits.section, n), np.arange(len(lap.period))
+    solved, rise = (~orbits.idle & ~orbits.gone)[others], np.minimum(lap.change, 50.0)
+    factor = np.where(logarithmic, np.exp(rise), 1.0)[others]
+    residual = (np.where(logarithmic, np.expm1(rise), lap.change) / orbits.scale)[others]
+    matrix = np.eye(n - 1)[..., None] - np.where(solved[:, None] & solved, factor[:, None] * derivative, 0.0)
+    step = np.zeros_like(lap.change)
+    step[others], pivot, leftover = solve(matrix, np.where(solved, residual, 0.0), NEUTRAL)
+    return step * orbits.scale, pivot, leftover
+
+
 def _iterate(system: System, shots: Shots, controls: Controls) -> Bools:
     """One lap and one step. Returns which shots go on."""
-    orbits, runs, n = shots.orbits, shots.orbits.runs, system.n
+    orbits, runs, logarithmic = shots.orbits, shots.orbits.runs, system.logarithmic[:, None]
     lap, shots.derivative = return_map(system, orbits, controls)
     shots.period, shots.change = lap.period, lap.change
-    logarithmic, every, others = system.logarithmic[:, None], np.arange(len(runs)), across(orbits.section, n)
+    step, pivot, leftover = _newton_step(system, orbits, lap, shots.derivative)
+
+    unit = np.where(logarithmic, 1.0, runs.y)
+    vanishing = (logarithmic | shots.one_signed) & (lap.change / unit < 0) & (abs(step / unit + 1) < 0.4)
     revived = orbits.gone & ~logarithmic & (abs(lap.change) > np.sqrt(_TRACE) * abs(shots.start))
-
-    # Newton's method in x even for logarithms, so that a vanishing population has a root to go to.
-    solved = (~orbits.idle & ~orbits.gone)[others, every]
-    rise = np.minimum(lap.change, 50.0)
-    factor = np.where(logarithmic, np.exp(rise), 1.0)[others, every]
-    residual = (np.where(logarithmic, np.expm1(rise), lap.change) / orbits.scale)[others, every]
-    matrix = np.eye(n - 1)[..., None] - np.where(
-        solved[:, None] & solved, factor[:, None] * shots.derivative, 0.0
-    )
-    solution, pivot, leftover = solve(matrix, np.where(solved, residual, 0.0), NEUTRAL)
-    step = np.zeros_like(runs.y)
-    step[others, every] = solution
-    step *= orbits.scale
-
-    relative = np.where(logarithmic, step, step / runs.y)
-    falling = np.where(logarithmic, lap.change, lap.change / runs.y) < 0
-    vanishing = (logarithmic | shots.one_signed) & falling & (abs(relative + 1) < 0.4)
     size = np.where(vanishing, 0.0, abs(step) / orbits.scale).max(axis=0)
-    moved = runs.y + np.where(logarithmic, np.log1p(step), step)
+    moved = runs.y + np.where(revived, lap.change, np.where(logarithmic, np.log1p(step), step))
     moved = np.where(vanishing, np.where(logarithmic, 2 * LOG_FLOOR, _TRACE * shots.start), moved)
-    moved = np.where(revived, runs.y + lap.change, moved)
 
-    # A weak attraction magnifies the lap's error; a step from too loose a lap is not taken.
-    needed = np.maximum(
-        min(controls.rtol, _LOOSEST) * orbits.amplitude * np.minimum(10 * pivot, 1.0), TIGHTEST
-    )
+    # A step from too loose a lap is not taken.
     shots.neutral = pivot <= NEUTRAL
-    needed[shots.neutral] = TIGHTEST
-    taken = runs.rtol <= np.where(shots.neutral, 1, 200) * needed
-    first = taken & np.isnan(shots.first_trace)
-    shots.first_iterate = np.where(first, moved, shots.first_iterate)
-    shots.first_change = np.where(first, lap.change, shots.first_change)
-    shots.first_trace = np.where(
-        first,
-        sum(np.einsum("iir->ir", shots.derivative * (solved & ~vanishing[others, every])), 0.0),
-        shots.first_trace,
-    )
+    needed = np.where(shots.neutral, TIGHTEST, lap_tolerance(orbits, controls, pivot))
+    taken = runs.rtol <= np.where(shots.neutral, 1, 5 * _SLACK_FAR) * needed
     runs.y = np.where(taken, moved, runs.y)
     orbits.gone = np.where(taken, (orbits.gone | vanishing) & ~revived, orbits.gone)
+    first = taken & np.isnan(shots.first_trace)
+    if first.any():
+        shots.first_iterate = np.where(first, moved, shots.first_iterate)
+        shots.first_change = np.where(first, lap.change, shots.first_change)
+        shots.first_trace = np.where(first, trace(system, shots), shots.first_trace)
 
-    unchanged = ~(vanishing & (abs(runs.y) > 0) | revived).any(axis=0)
     failed = ~lap.closed | (taken & ~((size < _TOO_FAR) & (leftover * orbits.amplitude < _CLOSES)))
     failed |= (orbits.gone & logarithmic & ~(lap.change < 0)).any(axis=0) | ~np.isfinite(runs.y).all(axis=0)
-    shots.converged = ~failed & taken & unchanged & (size < _CONVERGED) & (runs.rtol <= 3 * needed)
-    runs.rtol = needed
+    settled = ~(vanishing | revived).any(axis=0) & (size < _CONVERGED) & (runs.rtol <= 2 * needed)
+    shots.converged = ~failed & taken & settled
+    runs.rtol = needed * np.where((size > _LAST_BUT_ONE) & ~shots.neutral, _SLACK_NEAR, 1.0)
     return ~failed & ~shots.converged

@@ -5,8 +5,9 @@ from typing import Self
 
 import numpy as np
 
+from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.records import Bools, Floats
-from bifsweep.kernels.runs import Batch, Runs
+from bifsweep.kernels.runs import Runs
 from bifsweep.kernels.system import System
 
 # Periods count as commensurate if they meet within this many laps of the longer one.

@@ -4,11 +4,12 @@ Both need a run that keeps to the same range, with every population either stayi
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from bifsweep.kernels.advance import Tangents, advance
+from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.codegen.elementary import LOG_FLOOR
 from bifsweep.kernels.controls import Controls
 from bifsweep.kernels.evidence.findings import Findings, descending
@@ -18,7 +19,7 @@ from bifsweep.kernels.evidence.returns import no_section
 from bifsweep.kernels.evidence.timing import Timing
 from bifsweep.kernels.outcomes import Regime
 from bifsweep.kernels.records import Bools, Floats, Ints
-from bifsweep.kernels.runs import Batch, Runs
+from bifsweep.kernels.runs import Runs
 from bifsweep.kernels.system import System
 from bifsweep.kernels.work import Status
 
@@ -37,7 +38,6 @@ _PROBE_BLOCKS = 4
 class Wander(Batch):
     """Kept for runs that carry a tangent vector."""
 
-    active: Bools
     tangents: Tangents
     # Over the stretches counted so far; -1 while the vector is still turning into place.
     stretches: Floats
@@ -57,30 +57,20 @@ class Wander(Batch):
     cleared: Bools
 
     @classmethod
-    def none(cls, system: System, count: int) -> Self:
-        shape = system.n, count
-        tangents = Tangents(np.zeros((1, *shape)), np.zeros(shape), np.zeros(count, bool))
-        scalars = {
-            name: np.zeros(count) for name in ("growth", "time", "squares", "first_time", "width", "streak")
-        }
-        ranges = {name: np.zeros(shape) for name in ("first_low", "first_high", "low", "high")}
+    def begin(cls, system: System, runs: Runs, autonomous: Bools) -> Self:
+        count, peak = len(runs), runs.peak_size(system)
+        scale = np.where(system.linear[:, None], peak, 1.0)
+        weight = np.where((peak == 0) | (np.arange(system.n) >= system.states)[:, None], 0.0, 1 / scale)
         return cls(
-            np.zeros(count, bool),
-            tangents,
-            np.full(count, -1.0),
-            cleared=np.zeros(shape, bool),
-            **scalars,
-            **ranges,
+            tangents=Tangents(generic_vectors(1, scale, weight), weight, autonomous),
+            stretches=np.full(count, -1.0),
+            cleared=np.zeros(peak.shape, bool),
+            **{
+                name: np.zeros(count)
+                for name in ("growth", "time", "squares", "first_time", "width", "streak")
+            },
+            **{name: np.zeros(peak.shape) for name in ("first_low", "first_high", "low", "high")},
         )
-
-    @classmethod
-    def begin(cls, system: System, look: Look, timing: Timing) -> Self:
-        wander = cls.none(system, len(timing.steady))
-        scale = np.where(system.linear[:, None], np.maximum(look.size, 1e-3 * look.peak), 1.0)
-        weight = np.where(look.absent | (np.arange(system.n) >= system.states)[:, None], 0.0, 1 / scale)
-        wander.active[:] = True
-        wander.tangents = Tangents(generic_vectors(1, scale, weight), weight, timing.steady.copy())
-        return wander
 
     def count(self, growth: Floats, look: Look, t: Floats) -> None:
         counted, first = self.stretches >= 0, self.stretches == 0
@@ -99,18 +89,20 @@ class Wander(Batch):
         return rate, np.sqrt(variance / self.time)
 
 
+class Sighting(NamedTuple):
+    look: Look
+    timing: Timing
+    # Of the tangent vector in this stretch.
+    growth: Floats
+    # Scaled, newest first.
+    returns: Floats
+    rival: Bools
+
+
 def examine(
-    system: System,
-    runs: Runs,
-    look: Look,
-    wander: Wander,
-    timing: Timing,
-    growth: Floats,
-    returns: Floats,
-    rival: Bools,
-    controls: Controls,
+    system: System, runs: Runs, seen: Sighting, wander: Wander, controls: Controls
 ) -> tuple[Ints, Findings]:
-    """`growth` is the tangent vector's in this stretch, and `returns` are scaled, newest first."""
+    look, timing, growth, returns, rival = seen
     wander.count(growth, look, runs.t)
     rate, error = wander.exponent()
     spent = runs.steps / controls.max_steps
@@ -134,6 +126,8 @@ def examine(
     wander.low, wander.high = look.low, look.high
     settled = (staying | suspects | faded).all(axis=0) & (timing.steady | timing.forced | timing.mixed)
     which = np.flatnonzero(settled & ((ripe & chaotic) | toroidal))
+    if not len(which):
+        return which, Findings.of(system, Regime.CHAOTIC, runs.y[:, which])
     some = wander.take(which)
     found, confirmed = _probe(
         system,
@@ -160,16 +154,18 @@ def _fills_curves(returns: Floats) -> Bools:
         gaps = np.fmax.reduce(np.diff(ordered, axis=0), axis=0, initial=0.0)
         widths = np.fmax.reduce(ordered, axis=0) - ordered[0]
         wide = widths >= 0.3 * widths.max(axis=0)
-        fills |= (wide & (widths > 1e-3) & (gaps < 0.1 * widths)).any(axis=0)
+        # A slow spiral covers an interval too, but only once.
+        travelled = np.nansum(abs(np.diff(returns[::q], axis=0)), axis=0)
+        fills |= (wide & (widths > 1e-3) & (gaps < 0.1 * widths) & (travelled > 4 * widths)).any(axis=0)
     return fills
 
 
 def _trends(system: System, look: Look, wander: Wander) -> tuple[Bools, Bools, Bools]:
     """States that keep their range, logarithms that may be vanishing, and linear states that have."""
-    span = look.high - look.low + 1e-6 * look.y_size(system)
+    span = look.high - look.low + 1e-6 * look.y_size
     staying = (abs(look.high - wander.high) < 0.3 * span) & (abs(look.low - wander.low) < 0.5 * span)
     # A slow drift or a slow swelling shows only against the beginning.
-    staying &= span < 3 * (wander.first_high - wander.first_low) + 1e-5 * look.y_size(system)
+    staying &= span < 3 * (wander.first_high - wander.first_low) + 1e-5 * look.y_size
     staying |= look.absent | ~(system.linear | system.logarithmic)[:, None]
     sunk = (look.high < wander.first_high - 0.1 * span) & (look.low < wander.first_low - 0.1 * span)
     suspects = system.logarithmic[:, None] & ~look.absent & sunk & ~(wander.cleared & staying)
@@ -233,7 +229,9 @@ def _probe(
         integral / time,
         suspects | faded | look.absent,
     )
-    found.exponent, found.exponent_error = (wander.growth + growth) / (wander.time + time), error
+    # A torus may have been reached through a chaotic transient, so only its last stretches count.
+    found.exponent = np.where(toroidal, growth / time, (wander.growth + growth) / (wander.time + time))
+    found.exponent_error = np.where(toroidal, _BOUNDED / time, error)
     if controls.spectrum:
         found.spectrum = _spectrum(system, runs, tangents, np.where(suspects, drift, np.nan), controls)
     return found, sound

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from bifsweep.kernels.lanes import evaluate, from_row, inlined
+from bifsweep.kernels.lanes import evaluate, from_row, kernel
 from bifsweep.kernels.steppers.tools import Weights, stage_points
 from bifsweep.kernels.work import Work
 
@@ -12,7 +12,7 @@ def runge_kutta(table: Sequence[Weights]) -> Callable[[Work, int], None]:
     point = stage_points(table)
     count = len(table)
 
-    @inlined
+    @kernel
     def run_stages(work: Work, packs: int) -> None:
         for s in range(count):
             k = from_row(work.stages, s * work.rows) if s < count - 1 else work.trial_slope

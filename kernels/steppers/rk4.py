@@ -1,7 +1,7 @@
 """The classical Runge-Kutta method, with a fixed step."""
 
 from bifsweep.kernels.codegen.vector import WIDTH
-from bifsweep.kernels.lanes import evaluate, inlined, kernel, pack, slot, spread
+from bifsweep.kernels.lanes import evaluate, kernel, pack, slot, spread
 from bifsweep.kernels.steppers.explicit import runge_kutta
 from bifsweep.kernels.work import Work
 
@@ -20,7 +20,7 @@ def step(work: Work, packs: int) -> None:
         work.error[p] = error
 
 
-@inlined
+@kernel
 def _stage(work: Work, packs: int, first: bool, weight: float, reach: float) -> None:
     """Evaluate a slope, add it to the step's sum, and move the trial point along it."""
     k, total = work.slope, work.stages

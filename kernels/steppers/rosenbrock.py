@@ -4,7 +4,7 @@ Equations II" (1996). Stage s solves (1/(gamma h) - J) k_s = f(y + sum a_sj k_j)
 
 import numpy as np
 
-from bifsweep.kernels.lanes import evaluate, from_row, inlined, kernel, larger, pack, spread, where
+from bifsweep.kernels.lanes import evaluate, from_row, kernel, larger, pack, spread, where
 from bifsweep.kernels.records import Block
 from bifsweep.kernels.steppers.tools import tolerance
 from bifsweep.kernels.work import Work
@@ -28,7 +28,7 @@ _A_FLAT, _C_FLAT = tuple(_A.ravel().tolist()), tuple(_C.ravel().tolist())
 _NUDGE = 1e-5
 
 
-@inlined
+@kernel
 def _factorise(work: Work, packs: int) -> Block:
     """LU factors of 1/(gamma h) - J, column after column, with the pivots inverted.
 
@@ -77,7 +77,7 @@ def _solve(work: Work, lu: Block, b: Block, packs: int) -> None:
                 b[i, p] -= lu[k * n + i, p] * x
 
 
-@inlined
+@kernel
 def _solve_tangents(work: Work, lu: Block, k: Block, packs: int) -> None:
     """The tangent equations depend on y as well, and that block of the Jacobian comes from a difference."""
     for j in range(packs):

@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from bifsweep.kernels.codegen.vector import INT, WIDTH, Vec, repeat
-from bifsweep.kernels.lanes import BLOCK, LANES, PACK, Lanes, Pack, inlined, larger, read_field
+from bifsweep.kernels.lanes import BLOCK, LANES, PACK, Lanes, Pack, kernel, larger, read_field
 from bifsweep.kernels.work import Work
 
 Weights = Sequence[float]
@@ -84,7 +84,7 @@ def slope_sum(weights: Weights) -> Any:
     return intrinsic(lambda typing, work, row, pack: (LANES(work, types.int64, PACK), lower))
 
 
-@inlined
+@kernel
 def tolerance(work: Work, i: int, p: Pack) -> Lanes:
     """Row i's tolerance over rtol. A logarithm's is 1, however large it grows."""
     if i < work.n and work.linear[i]:

@@ -26,12 +26,12 @@ _lock = threading.Lock()
 
 def system_of(model: Model) -> System:
     with _lock:
-        return _system(model._symbolic, tuple(state in model.angles for state in model.states))
+        return _system(model)
 
 
 @functools.lru_cache(maxsize=64)
-def _system(symbolic: Any, angles: tuple[bool, ...]) -> System:
-    return System(lower(symbolic, angles))
+def _system(model: Model) -> System:
+    return System(lower(model._symbolic, [state in model.angles for state in model.states]))
 
 
 def controls_of(model: Model, settings: Settings, cancel: threading.Event | None = None) -> Controls:

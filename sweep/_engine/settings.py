@@ -46,7 +46,7 @@ def make_settings(
 ) -> Settings:
     """Check a user's choices and fill in the defaults."""
     labelled = t_end is None
-    rtol = (1e-7 if labelled else 1e-8) if rtol is None else _positive("rtol", rtol)
+    rtol = (1e-6 if labelled else 1e-8) if rtol is None else _positive("rtol", rtol)
     if not 1e-14 <= rtol <= 1e-2:
         raise BifsweepError(f"rtol: {rtol:g} is out of range. Choose a value from 1e-14 to 1e-2.")
     if method is None:

@@ -1,0 +1,200 @@
+"""One stretch of integration for a pool, the tests after it, and the choices for the next."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bifsweep.kernels.advance import END_OF_TIME, advance
+from bifsweep.kernels.breakdown import DIVERGENCE, explain
+from bifsweep.kernels.controls import Controls
+from bifsweep.kernels.evidence import approach, collapse, cycles, heteroclinic, rest, returns, wander
+from bifsweep.kernels.evidence.findings import Findings, wrap
+from bifsweep.kernels.evidence.look import Look, state_range
+from bifsweep.kernels.evidence.timing import Timing
+from bifsweep.kernels.outcomes import Reason, Regime
+from bifsweep.kernels.pool import REMEMBERED, Pool
+from bifsweep.kernels.records import Floats, Ints
+from bifsweep.kernels.runs import Runs
+from bifsweep.kernels.system import System
+from bifsweep.kernels.work import Status
+
+# A stretch ends when t has grown so many times over, lest a run that creeps towards a fold is carried past
+# it by its own rounding. The first may last so many ticks.
+_TIME_GROWTH, _FIRST_TICKS = 30.0, 1e13
+# Runs of this many steps, or stretches, get the tests that are wasted on most young ones.
+_MATURE_STEPS, _MATURE_TURNS = 1200, 7
+_WANDERING_STEPS = 3000
+# A run with more steps than this between crossings may be stiff.
+_SLOW_LAP = 300
+# Small motions are followed to this share of their size, down to the tightest tolerance.
+_RESOLUTION, _TIGHTEST = 1e-4, 1e-11
+
+
+class Turn:
+    def __init__(
+        self, system: System, controls: Controls, pool: Pool, findings: Findings, number: int
+    ) -> None:
+        self.system, self.controls, self.pool = system, controls, pool
+        self.findings, self.number = findings, number
+        self.open = np.ones(len(pool.cell), bool)
+
+    def decide(self, which: Ints, found: Findings) -> None:
+        if not len(which):
+            return
+        pool = self.pool
+        found.lowest = np.fmin(pool.lowest[:, which], found.minimum)
+        found.decided_at, found.stiff = pool.runs.t[which], pool.was_stiff[which]
+        found.steps = pool.runs.steps[which] + pool.extra_steps[which]
+        self.findings.put(pool.cell[which], found)
+        self.open[which] = False
+
+    def remaining(self) -> Pool:
+        return self.pool.take(np.flatnonzero(self.open))
+
+    def play(self) -> Pool:
+        self._advance()
+        self._explain_breakdowns()
+        self._seek_rest()
+        self._seek_cycles()
+        self._seek_wandering()
+        self._seek_saddle_cycles()
+        self._give_up()
+        if self.open.any():
+            self._choose_sections()
+            self._choose_steps()
+        return self.remaining()
+
+    def _advance(self) -> None:
+        system, controls, pool, runs = self.system, self.controls, self.pool, self.pool.runs
+        before, self.memory = (runs.y, runs.steps), pool.memory()
+        if pool.wander and controls.method == "rk4":
+            # An exponent from fixed steps could be the method's own.
+            controls = replace(controls, method="rk45")
+        self.stretch = stretch = advance(
+            system,
+            runs,
+            controls,
+            steps=np.minimum(pool.stretch_steps(), controls.max_steps - runs.steps),
+            until=np.minimum(np.maximum(_TIME_GROWTH * runs.t, _FIRST_TICKS * runs.tick), END_OF_TIME),
+            section=pool.section,
+            ring=int(self.memory.max()),
+            earlier=pool.earlier,
+            tangents=pool.wander.tangents if pool.wander else None,
+            renormalise=pool.wander is not None,
+        )
+        low = state_range(system, stretch.low, stretch.high, runs.constants)[0]
+        pool.lowest = np.minimum(pool.lowest, low[: system.states])
+        pool.was_stiff |= runs.stiff
+        self.look = look = Look.at(system, runs, stretch, *before)
+        self.timing = Timing.of(system, runs, [look.x, look.x_low, look.x_high])
+        self.cut_short = stretch.status == Status.ARRIVED
+        self.mature = (runs.steps >= _MATURE_STEPS) | (self.number >= _MATURE_TURNS) | self.cut_short
+
+    def _explain_breakdowns(self) -> None:
+        which = np.flatnonzero(self.stretch.status >= Status.ESCAPED)
+        if len(which):
+            runs = self.pool.runs.take(which)
+            reason = explain(self.system, runs, self.stretch.status[which])
+            regime = np.where(np.isin(reason, DIVERGENCE), Regime.DIVERGED, Regime.FAILED)
+            self.decide(which, Findings.of(self.system, regime, runs.states(self.system), reason))
+
+    def _seek_rest(self) -> None:
+        system, pool, look = self.system, self.pool, self.look
+        steady = self.open & self.timing.steady
+        roots = rest.search(system, pool.runs, look, steady, self.mature)
+        self.decide(*rest.examine(system, pool.runs, look, roots, pool.approach, self.controls, self.mature))
+        which = np.flatnonzero(self.open & steady & self.mature & collapse.suspected(system, look, roots))
+        if len(which):
+            done, found = collapse.examine(system, pool.runs.take(which), look.take(which))
+            self.decide(which[done], found)
+
+    def _last_returns(self, which: Ints) -> Floats:
+        memory = self.memory[which]
+        depth = int(np.minimum(self.stretch.crossings[which] + REMEMBERED, memory).max())
+        last = self.stretch.returns(which, depth)
+        return (
+            np.where(np.arange(depth)[:, None, None] < memory, last, np.nan) if depth > memory.min() else last
+        )
+
+    def _seek_cycles(self) -> None:
+        system, pool, look, timing = self.system, self.pool, self.look, self.timing
+        crossed = np.flatnonzero(self.open & (look.crossings >= 1))
+        if not len(crossed):
+            return
+        last = self._last_returns(crossed)
+        pool.earlier[..., crossed] = last[:REMEMBERED]
+        strobe = pool.section.state >= system.states
+        enough = np.flatnonzero(~np.isnan(last[2, 0]) & (strobe != timing.steady)[crossed])
+        if not len(enough):
+            return
+        which, last = crossed[enough], last.take(enough, axis=-1)
+        runs, look, section = pool.runs.take(which), look.take(which), pool.section.take(which)
+        closure = returns.closure(system, runs, look, section, last)
+        pool.wandering[which] |= (closure.irregular | timing.mixed[which]) & (runs.steps >= _WANDERING_STEPS)
+        tried = np.flatnonzero(closure.promising & (timing.steady | timing.forced)[which])
+        if len(tried):
+            chosen = (batch.take(tried) for batch in (runs, look, section, closure))
+            done, found, steps = cycles.examine(system, *chosen, last[0][:, tried], self.controls)
+            pool.extra_steps[which[tried]] += steps - runs.steps[tried]
+            self.decide(which[tried[done]], found)
+
+    def _seek_wandering(self) -> None:
+        system, pool = self.system, self.pool
+        which = np.flatnonzero(self.open & (self.look.crossings >= 1))
+        if not pool.wander or not len(which):
+            return
+        runs, look, memory = pool.runs.take(which), self.look.take(which), pool.wander.take(which)
+        last = returns.scaled(system, runs, look, self._last_returns(which))
+        seen = wander.Sighting(
+            look, self.timing.take(which), self.stretch.growth[0, which], last, pool.approach.rival[which]
+        )
+        done, found = wander.examine(system, runs, seen, memory, self.controls)
+        pool.wander.put(which, memory)
+        self.decide(which[done], found)
+
+    def _seek_saddle_cycles(self) -> None:
+        system, runs, look = self.system, self.pool.runs, self.look
+        asked = self.open & self.timing.steady & self.mature
+        if not asked.any():
+            return
+        which = np.flatnonzero(asked & heteroclinic.suspected(system, runs, look))
+        if len(which):
+            done, found = heteroclinic.examine(system, runs.take(which), look.take(which), self.controls)
+            self.decide(which[done], found)
+
+    def _give_up(self) -> None:
+        system, runs = self.system, self.pool.runs
+        which = np.flatnonzero(
+            self.open & ((runs.steps >= self.controls.max_steps) | (runs.t >= END_OF_TIME))
+        )
+        if not len(which):
+            return
+        look, timing = self.look.take(which), self.timing.take(which)
+        outward = (abs(look.change) > 0.1 * look.size) & (abs(look.x) > 0.95 * look.peak)
+        drifting = (system.linear[:, None] & outward).any(axis=0)
+        changing = ~(timing.steady | timing.forced | timing.mixed)
+        reason = np.select([changing, drifting], [Reason.TIME_DEPENDENT, Reason.DRIFTING], Reason.BUDGET)
+        self.decide(which, Findings.of(system, Regime.UNDECIDED, runs.take(which).states(system), reason))
+
+    def _choose_sections(self) -> None:
+        system, pool, runs = self.system, self.pool, self.pool.runs
+        new = returns.choose_section(system, runs, self.look, self.timing, self.number)
+        kept = returns.still_serves(pool.section, new, self.look, self.number, pool.wander is not None)
+        kept &= ~approach.skip_ahead(system, runs, pool.approach)
+        old = returns.carried_on(system, runs, pool.section, self.look.crossings)
+        pool.section = old.where(kept, new)
+        pool.earlier = np.where(kept, pool.earlier, np.nan)
+        runs.y[system.angles] = wrap(runs.y[system.angles])
+
+    def _choose_steps(self) -> None:
+        system, controls, pool, runs, look = self.system, self.controls, self.pool, self.pool.runs, self.look
+        motion = np.where(look.size > 1e-3 * look.peak, look.swing, 0.0).max(axis=0)
+        resolving = np.maximum(_RESOLUTION * np.where(motion > 0, motion, 1.0), _TIGHTEST)
+        runs.rtol = np.minimum(resolving, controls.rtol)
+        slow = self.open & self.mature & (look.steps > _SLOW_LAP * look.crossings)
+        pool.stiffness.review(system, runs, controls.method, look.duration / look.steps, slow, self.cut_short)
+        runs.longest = Runs.longest_step(system, runs.constants, controls, self.timing.steady)
+        if runs.stiff.any():
+            # Long implicit steps would damp the growing spiral around an unstable focus.
+            limit = np.where(runs.stiff, 0.3 / pool.approach.unstable_frequency(), np.inf)
+            runs.longest = np.minimum(runs.longest, limit)
