@@ -6,6 +6,8 @@ The file's ending chooses the format: .csv, .csv.gz or .nc. `--out -` prints CSV
 """
 
 import argparse
+import io
+import sys
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,8 +18,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    import sys
-
     from bifsweep._store.export import export, select, write_csv
     from bifsweep._store.open import open_result
 
@@ -25,6 +25,8 @@ def run(args: argparse.Namespace) -> None:
     if args.variables is not None:
         ds = select(ds, [name.strip() for name in args.variables.split(",")])
     if args.out == "-":
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
         write_csv(ds, sys.stdout)
     else:
         export(ds, args.out, replace=args.force)

@@ -1,6 +1,9 @@
 """Regime maps and bifurcation diagrams of ODE models, with evidence behind every label."""
 
 import argparse
+import atexit
+import gc
+import io
 import os
 import re
 import sys
@@ -17,6 +20,8 @@ from bifsweep._errors import BifsweepError, suggest
 COMMANDS: list[str] = [
     "run",
     "plot",
+    "table",
+    "equilibria",
     "explore",
     "simulate",
     "retry",
@@ -29,6 +34,7 @@ COMMANDS: list[str] = [
 BAD_INPUT = 2
 INTERRUPTED = 130
 BROKEN_PIPE = 141
+_GC_ALLOCATIONS = 200_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -57,6 +63,14 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if argv is None:
+        # Imports make a million lasting objects. Searching them for cycles, again and again and once more
+        # at exit, takes a quarter of a short command's time.
+        gc.set_threshold(_GC_ALLOCATIONS)
+        atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name such as σ must not end a long sweep on a console that cannot show it.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

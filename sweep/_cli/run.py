@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import sys
 from typing import TYPE_CHECKING, Any
 
 from bifsweep._cli import options
@@ -67,6 +68,7 @@ def _sweep(args: argparse.Namespace) -> None:
     plan = _plan(args)
     if args.plot is not None:
         _check_picture(args)
+        _import_xarray_alone()
     with options.machines(args) as keywords:
         if args.out is None:
             from bifsweep._run.in_memory import run_in_memory
@@ -139,6 +141,21 @@ def _check_picture(args: argparse.Namespace) -> None:
     check_target(args.plot)
     if args.out is not None and os.path.abspath(args.out) == os.path.abspath(args.plot):
         raise BifsweepError(f"--plot {args.plot}: that is the store's path too. Choose another.")
+
+
+def _import_xarray_alone() -> None:
+    """Spare the picture the import of dask.array and SciPy, which takes longer than drawing it.
+
+    xarray imports them once, to learn the type of a dask array. This command makes no such array.
+    """
+    import xarray as xr
+
+    if "dask.array" not in sys.modules:
+        sys.modules["dask.array"] = None  # type: ignore[assignment]
+        try:
+            xr.Variable("x", [0])
+        finally:
+            del sys.modules["dask.array"]
 
 
 def _opened(args: argparse.Namespace) -> xr.Dataset:

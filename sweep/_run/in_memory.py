@@ -19,8 +19,13 @@ _SMALL_BYTES = 300_000_000
 
 
 def run_in_memory(plan: Plan, machines: Machines) -> tuple[xr.Dataset, Report]:
-    began = time.perf_counter()
     _check_room(plan)
+    with machines.progress.starting():
+        return _run(plan, machines)
+
+
+def _run(plan: Plan, machines: Machines) -> tuple[xr.Dataset, Report]:
+    began = time.perf_counter()
     machines.prepare(plan)
     tile_shape = machines.tile_shape(plan)
     arrays, report = layout.empty_arrays(plan), Report(plan)

@@ -1,7 +1,8 @@
 """A sweep that goes tile by tile into a store: begun, resumed, repaired or retried."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -20,10 +21,11 @@ from bifsweep._store.store import Store
 
 def run_in_store(plan: Plan, location: Location, machines: Machines) -> Report:
     began = time.perf_counter()
-    try:
+    with machines.progress.starting(), _resumable(location):
         store = Store.find(location, plan)
         resumed = store is not None
         if store is None:
+            _warn_of_room(plan, location, machines)
             machines.prepare(plan)
             store = Store.create(location, plan, machines.tile_shape(plan))
         else:
@@ -31,25 +33,19 @@ def run_in_store(plan: Plan, location: Location, machines: Machines) -> Report:
         with location.locked(exclusive=False):
             # Opened again under the lock, in case a retry was recorded meanwhile.
             return _Run(plan, Store.open(location), machines, prepared=not resumed).finish(began)
-    except KeyboardInterrupt as interrupt:
-        interrupt.add_note(_way_on(location))
-        raise
 
 
 def retry_in_store(location: Location, max_steps: int | None, machines: Machines) -> Report:
     began = time.perf_counter()
+    # There must be a store before it can be locked.
     Store.open(location)
-    try:
-        with location.locked(exclusive=True):
-            store = Store.open(location)
-            budget = _retry_budget(store, max_steps)
-            if budget not in store.retries:
-                # Recorded first: whichever command comes next finishes the retry if this one dies.
-                store.add_retry(budget)
-            return _Run(store.plan, store, machines, prepared=False).finish(began)
-    except KeyboardInterrupt as interrupt:
-        interrupt.add_note(_way_on(location))
-        raise
+    with machines.progress.starting(), _resumable(location), location.locked(exclusive=True):
+        store = Store.open(location)
+        budget = _retry_budget(store, max_steps)
+        if budget not in store.retries:
+            # Recorded first: whichever command comes next finishes the retry if this one dies.
+            store.add_retry(budget)
+        return _Run(store.plan, store, machines, prepared=False).finish(began)
 
 
 def survey(store: Store, machines: Machines) -> Report:
@@ -61,8 +57,25 @@ def survey(store: Store, machines: Machines) -> Report:
     return run.report
 
 
-def _way_on(location: Location) -> str:
-    return f"Finished tiles are safe in {location.name}. Run the same command again to resume."
+@contextmanager
+def _resumable(location: Location) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note(
+            f"Finished tiles are safe in {location.name}. Run the same command again to resume."
+        )
+        raise
+
+
+def _warn_of_room(plan: Plan, location: Location, machines: Machines) -> None:
+    # Not an error, since a store may compress to a small part of this.
+    needed, free = plan.size * plan.cell_bytes, location.free_bytes()
+    if needed > free:
+        machines.progress.say(
+            f"The result is {needed / 1e9:,.1f} GB before compression, and the disk has {free / 1e9:,.1f} GB "
+            "free. If it fills up, the sweep stops and can be resumed."
+        )
 
 
 def _retry_budget(store: Store, max_steps: int | None) -> int:

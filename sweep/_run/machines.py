@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from bifsweep._run.cluster import Cluster
 
 RETRY_FACTOR = 10
-_COMPILING = "Compiling the model. Later runs will reuse it."
 
 
 class Machines:
@@ -49,14 +48,13 @@ class Machines:
         return self.local if self.driver_writes else self.computers
 
     def prepare(self, plan: Plan) -> None:
-        """Find unfit workers or compile, so that neither happens in the middle of the progress bar."""
+        """Find unfit workers, or a model that cannot be compiled, before anything is written."""
         if self.cluster:
             self.cluster.check()
             return
         from bifsweep._engine.cells import prepare
 
-        with self.progress.if_slow(_COMPILING):
-            self.local.call(lambda _: prepare(plan.recipe.model, plan.recipe.settings))
+        self.local.call(lambda _: prepare(plan.recipe.model, plan.recipe.settings))
 
     def tile_shape(self, plan: Plan) -> tuple[int, ...]:
         return self.local.call(lambda cancel: choose_tile_shape(plan, cancel))
@@ -77,7 +75,7 @@ class Report:
     def __str__(self) -> str:
         headline = f"{cells(self.plan.size)} in {self.seconds:.1f} s"
         if self.kept:
-            headline += f" ({self.kept:,} were already finished)"
+            headline += f" ({self.kept:,} kept from an earlier run)"
         if self.store:
             headline += f", saved in {self.store}"
         lines = [headline, *describe(self.tally, self.plan.recipe, self.plan.size)]

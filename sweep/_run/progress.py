@@ -5,7 +5,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_PATIENCE_SECONDS = 1.5
+_PATIENCE_SECONDS = 4.0
+_COMPILING = "The first run on a machine, or of a model, has to compile. Later runs start sooner."
 # A batch job's log should not fill up with bars.
 _LOG_SECONDS = 15.0
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt}, {rate_noinv_fmt}, {remaining} left"
@@ -16,20 +17,23 @@ class Progress:
         self._live = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
         self.shown = self._live if shown is None else bool(shown)
         self._bar_is_open = False
+        self._notice = threading.Timer(_PATIENCE_SECONDS, self.say, [_COMPILING])
+        self._notice.daemon = True
 
     def say(self, text: str) -> None:
+        self._notice.cancel()
         if self.shown:
             print("\n" * self._bar_is_open + text, file=sys.stderr, flush=True)
 
     @contextmanager
-    def if_slow(self, text: str) -> Iterator[None]:
-        timer = threading.Timer(_PATIENCE_SECONDS, self.say, [text])
-        timer.daemon = True
-        timer.start()
+    def starting(self) -> Iterator[None]:
+        """Explain a long silence before the first tile."""
+        if self.shown:
+            self._notice.start()
         try:
             yield
         finally:
-            timer.cancel()
+            self._notice.cancel()
 
     @contextmanager
     def bar(self, title: str, total: int, done: int = 0) -> Iterator[Callable[[int], object]]:
@@ -52,8 +56,13 @@ class Progress:
             # Tiles end in bursts, and come in a scattered order, so the plain average predicts best.
             smoothing=0,
         ) as bar:
+
+            def advance(cells: int) -> None:
+                self._notice.cancel()
+                bar.update(cells)
+
             self._bar_is_open = True
             try:
-                yield bar.update
+                yield advance
             finally:
                 self._bar_is_open = False

@@ -9,9 +9,12 @@ import numpy as np
 
 from bifsweep._run.plan import Plan
 
-# Writing a tile takes about 30 ms whatever its size, so it should compute for much longer.
-TILE_SECONDS = 1.0
-SHORTEST_SECONDS = 0.15
+# Writing a tile and waiting for its slowest cell take up to 0.2 s whatever its size.
+TILE_SECONDS = 2.0
+SHORTEST_SECONDS = 0.2
+# Lanes stand idle in small tiles, so those of expensive cells may run longer to hold this many.
+EFFICIENT_CELLS = 2000
+LONGEST_SECONDS = 10.0
 # Small sweeps are cut into this many tiles, to give every core some.
 WANTED_TILES = 16
 FEWEST_CELLS = 16
@@ -37,7 +40,8 @@ def choose_tile_shape(plan: Plan, cancel: Event | None = None) -> tuple[int, ...
         # A pilot would cost about as much as the sweep.
         return strips(plan.shape, max(2 * FEWEST_CELLS, ceil(plan.size / 4)))
     cost = _cell_seconds(plan, cancel)
-    cells = min(TILE_SECONDS / cost, max(plan.size / WANTED_TILES, SHORTEST_SECONDS / cost))
+    cells = max(TILE_SECONDS / cost, min(EFFICIENT_CELLS, LONGEST_SECONDS / cost))
+    cells = min(cells, max(plan.size / WANTED_TILES, SHORTEST_SECONDS / cost))
     cells = min(cells, MOST_CELLS, fitting, ceil(plan.size / 2))
     return strips(plan.shape, max(FEWEST_CELLS, int(cells)))
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import errno
+import math
 import os
+import shutil
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -127,6 +129,9 @@ class Location:
             raise BifsweepError(f"{self.name}: {existing} is a file, not a folder. Choose another path.")
         if not os.access(existing, os.W_OK | os.X_OK):
             raise BifsweepError(f"{self.name}: no permission to write in {existing}. Choose another path.")
+
+    def free_bytes(self) -> float:
+        return math.inf if self.path is None else shutil.disk_usage(_nearest_existing(self.path)).free
 
     def check_distinct(self, names: Collection[str]) -> None:
         """Refuse arrays such as K and k where they would share a folder, as on macOS and Windows."""

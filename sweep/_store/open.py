@@ -11,14 +11,12 @@ from zarr.storage import WrapperStore
 
 from bifsweep._errors import BifsweepError
 from bifsweep._run.recipe import check_format
-from bifsweep._schema import LABELLED
+from bifsweep._schema import INTEGRATED, LABELLED, SPECTRUM
 from bifsweep._store.location import Location, StoreLike
 from bifsweep._store.skeleton import LEDGER
 from bifsweep._store.store import marker, members, not_a_store, read_root
 
 _HDF5_SIGNATURE = b"\x89HDF"
-# A store lists its variables by the alphabet, and the schema by importance.
-_ORDER = [variable.name for variable in LABELLED]
 
 
 def open_result(store: StoreLike) -> xr.Dataset:
@@ -38,7 +36,9 @@ def open_result(store: StoreLike) -> xr.Dataset:
     if "state" in ds.dims:
         # zarr reads text as a type that much of NumPy, pandas and NetCDF cannot handle yet.
         ds = ds.assign_coords(state=pd.Index(ds["state"].values.tolist(), dtype=object, name="state"))
-    names = dict.fromkeys(name for name in [*_ORDER, *map(str, ds.data_vars)] if name in ds.data_vars)
+    # A store lists its variables by the alphabet, and the schema by importance.
+    order = [variable.name for variable in ((*LABELLED, SPECTRUM) if "regime" in ds else INTEGRATED)]
+    names = dict.fromkeys(name for name in [*order, *map(str, ds.data_vars)] if name in ds.data_vars)
     variables = {name: _guarded(location, name, ds[name].variable) for name in names}
     return xr.Dataset(variables, ds.coords, ds.attrs)
 

@@ -1,4 +1,5 @@
 import gzip
+import os
 import subprocess
 import sys
 
@@ -6,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from runs.support import DIGITS, GRID_FLAGS, PREY, assert_same_values, load, words
+from runs.support import DIGITS, GRID_FLAGS, PREY, assert_same_values, load, run_command, words
 
 import bifsweep
 from bifsweep._cli.main import COMMANDS
@@ -28,6 +29,8 @@ def test_a_local_run_imports_only_what_it_needs(prey_file, tmp_path, unbroken):
     modules = imported_by("run", prey_file, *GRID_FLAGS, "--out", tmp_path)
     assert not modules & {"distributed", "dask.array", "scipy.stats", "matplotlib", "xarray"}
     assert_same_values(tmp_path, unbroken)
+    modules = imported_by("run", prey_file, *GRID_FLAGS, "--out", tmp_path, "--plot", tmp_path / "map.png")
+    assert not modules & {"distributed", "dask.array"}
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -72,6 +75,14 @@ def test_one_run_prints_its_values(cli, prey_file):
     status, out, err = cli("run", prey_file, "--set", "K=1", "--quiet")
     assert (status, err) == (0, "")
     assert "equilibrium, all survive" in out and f"{8 / 17:.7g}" in out
+
+
+def test_greek_names_survive_an_ascii_console(tmp_path):
+    model = bifsweep.Model({"σ": "a - σ"}, parameters={"a": 1}, initial={"σ": 0})
+    bifsweep.integrate(model, {"σ": [1, 2]}, t_end=1, store=tmp_path)
+    ascii_only = {"env": os.environ | {"PYTHONIOENCODING": "ascii"}, "encoding": "utf-8"}
+    assert r"\u03c3' = a - \u03c3" in run_command("info", tmp_path, **ascii_only).stdout
+    assert run_command("export", tmp_path, "--out", "-", **ascii_only).stdout.startswith("σ,final_σ,")
 
 
 def test_optional_variables(cli, prey_file):

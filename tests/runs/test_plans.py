@@ -53,7 +53,7 @@ def test_expensive_cells_get_smaller_tiles():
         DIGITS, {"a": np.linspace(1, 2, 1000), "b": np.linspace(1, 2, 1000)}, t_end=1e3, method="rk4", dt=0.01
     )
     assert prod(tiling.choose_tile_shape(plan)) >= 5000
-    assert prod(tiling.choose_tile_shape(slow)) <= 1000
+    assert prod(tiling.choose_tile_shape(slow)) <= 2000
 
 
 def test_refined_plans_get_large_squares():

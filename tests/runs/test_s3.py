@@ -64,7 +64,7 @@ def test_a_sweep_is_written_resumed_and_read(s3, prey_file, unbroken):
     sweep = ["run", prey_file, *GRID_FLAGS, "--out"]
     assert "35 cells" in call(*sweep, "s3://maps/a.zarr")
     client.delete_object(Bucket="maps", Key="a.zarr/regime/c/1/0")
-    assert "(20 were already finished)" in call(*sweep, "s3://maps/a.zarr")
+    assert "(20 kept from an earlier run)" in call(*sweep, "s3://maps/a.zarr")
     table = pd.read_csv(
         io.StringIO(call("export", "s3://maps/a.zarr", "--out", "-")), converters={"final_N": float}
     )
