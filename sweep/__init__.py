@@ -19,6 +19,8 @@ _HOMES = {
     "integrate": "_run.api",
     "simulate": "_run.api",
     "attractors": "_analysis.attractors",
+    "equilibria": "_borders.equilibria",
+    "table": "_borders.table",
     "plot_map": "_plot.maps",
     "plot_ranges": "_plot.ranges",
     "plot_series": "_plot.trajectories",

@@ -1,0 +1,1 @@
+"""Equilibria, named borders and bifurcation diagrams."""

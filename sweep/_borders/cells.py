@@ -1,0 +1,128 @@
+"""Labelled runs on a line, and where neighbours among them may have reached different attractors."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bifsweep._borders.line import Line
+from bifsweep._engine.cells import compute
+from bifsweep._engine.settings import Settings
+from bifsweep.kernels.evidence.findings import wrap
+from bifsweep.kernels.outcomes import Reason, Regime
+from bifsweep.kernels.records import Bools, Floats
+
+AT_REST = (Regime.EQUILIBRIUM, Regime.EXTINCTION)
+APERIODIC = (Regime.QUASIPERIODIC, Regime.CHAOTIC, Regime.HETEROCLINIC)
+REGULAR = (*AT_REST, Regime.PERIODIC)
+ATTRACTING = (*REGULAR, *APERIODIC)
+
+# Shares of the states' sizes: a change too small to be a jump, and one too large to be taken on trust.
+CLOSE, _FAR = 3e-4, 0.15
+# Along one branch, the change between two cells is within this share of what a neighbouring pair predicts.
+_SMOOTH = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """One run. The fields after the first are variables of a result."""
+
+    value: float
+    regime: int
+    reason: int
+    survives: Bools
+    final: Floats
+    minimum: Floats
+    maximum: Floats
+    mean: Floats
+    period: float
+    locking: int
+    exponent: float
+    decided_at: float
+    steps: int
+    stiff: bool
+
+    @cached_property
+    def kind(self) -> tuple[int, bytes, bool]:
+        """Cells that differ in this belong in different rows of a table."""
+        alive = self.survives.tobytes() if self.regime in ATTRACTING else b""
+        return int(self.regime), alive, self.reason == Reason.UNSTABLE
+
+    @property
+    def doubtful(self) -> bool:
+        return self.regime in (Regime.UNDECIDED, Regime.PENDING) or self.reason == Reason.CRITICAL
+
+
+VARIABLES = tuple(field.name for field in fields(Cell))[1:]
+
+
+def cells_of(values: Floats, arrays: Mapping[str, Any]) -> list[Cell]:
+    return [Cell(float(v), *rest) for v, *rest in zip(values, *(arrays[k] for k in VARIABLES), strict=True)]
+
+
+def run(line: Line, values: Floats, starts: Floats | None = None) -> list[Cell]:
+    parameters, own = line.inputs(values)
+    return cells_of(values, compute(line.model, line.settings, parameters, own if starts is None else starts))
+
+
+def run_together(requests: Sequence[tuple[Line, Floats]], settings: Settings) -> list[list[Cell]]:
+    """Cells on several lines of one model, in one call: its cost is mostly that of its slowest run."""
+    if not requests:
+        return []
+    parameters, starts = map(np.hstack, zip(*(line.inputs(values) for line, values in requests), strict=True))
+    results = compute(requests[0][0].model, replace(settings, spectrum=False), parameters, starts)
+    cells = iter(cells_of(np.concatenate([values for _, values in requests]), results))
+    return [[next(cells) for _ in values] for _, values in requests]
+
+
+def sizes_of(line: Line, cells: Sequence[Cell]) -> Floats:
+    return line.sizes(
+        np.array([x for cell in cells for x in (cell.minimum, cell.maximum)]).reshape(-1, line.n)
+    )
+
+
+def difference(line: Line, a: Cell, b: Cell, sizes: Floats) -> Floats:
+    """From one attractor to another, in extremes, means and period. What either lacks counts as equal."""
+    change = np.array([b.minimum - a.minimum, b.maximum - a.maximum, b.mean - a.mean])
+    change = np.where(line.angles, wrap(change), change) / sizes
+    return np.nan_to_num(np.append(change, np.log(b.period / a.period)))
+
+
+def distance(line: Line, a: Cell, b: Cell, sizes: Floats) -> float:
+    return float(abs(difference(line, a, b, sizes)).max()) if a.kind == b.kind else np.inf
+
+
+def may_differ(line: Line, cells: Sequence[Cell], i: int, sizes: Floats) -> bool:
+    """Whether cells i and i + 1 need a closer look to tell if they lie on one branch."""
+    a, b = cells[i : i + 2]
+    if a.kind != b.kind or a.regime not in REGULAR:
+        return a.kind != b.kind
+    change = difference(line, a, b, sizes)
+    size = abs(change).max()
+    if not CLOSE < size < _FAR:
+        return size >= _FAR
+    for c, d in _neighbours(cells, i):
+        expected = difference(line, c, d, sizes) * (b.value - a.value) / (d.value - c.value)
+        if abs(change - expected).max() < _SMOOTH * size:
+            return False
+    return True
+
+
+def may_lose_stability(cells: Sequence[Cell], i: int) -> bool:
+    """Whether the exponent, at twice its slope in a neighbouring pair, would reach zero between the cells."""
+    a, b = cells[i : i + 2]
+    if a.regime not in REGULAR:
+        return False
+    pairs, width = _neighbours(cells, i), b.value - a.value
+    for c, d in pairs:
+        slope = (d.exponent - c.exponent) / (d.value - c.value)
+        if (a.exponent + 2 * slope * width if d is a else b.exponent - 2 * slope * width) > 0:
+            return True
+    return len(pairs) < 2
+
+
+def _neighbours(cells: Sequence[Cell], i: int) -> list[tuple[Cell, Cell]]:
+    pairs = [(cells[k], cells[k + 1]) for k in (i - 1, i + 1) if 0 <= k < len(cells) - 1]
+    return [(c, d) for c, d in pairs if c.kind == d.kind]

@@ -1,0 +1,224 @@
+"""Pseudo-arclength continuation of equilibria and cycles, and the places where something crosses zero.
+
+See Kuznetsov, "Elements of Applied Bifurcation Theory", chapter 10. A curve's coordinates `u` are scaled to
+order one, and the last of them is the parameter.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from bifsweep._borders.line import Line, restricted
+from bifsweep.kernels.matrices import Complex
+from bifsweep.kernels.records import Bools, Floats
+
+_ITERATIONS = 8
+# The cosine of the sharpest turn in one step.
+_STRAIGHT = 0.97
+# A crossing is closed in by points this share of its bracket either side of the estimate. Points on it
+# would be useless: where two branches meet, Newton's method is singular.
+_MARGIN = 0.03
+
+Signal = Literal["stability", "turn", "zero"]
+
+
+class Linearised(NamedTuple):
+    residual: Floats
+    # By all of u.
+    derivative: Floats
+    # The Jacobian or monodromy matrix in scaled states, and the directions that do not count for stability.
+    matrix: Floats
+    trivial: Floats
+
+
+class Curve(ABC):
+    """The solutions of m equations in m + 1 unknowns."""
+
+    # Newton's step at convergence, the width to which a crossing is closed in, and the shortest step.
+    tolerance: float
+    fine: float
+    shortest: float
+
+    def __init__(self, line: Line, x: Floats, value: float, sizes: Floats, unit: float, time: float) -> None:
+        self.line, self.origin, self.sizes, self.unit, self.time = line, value, sizes, unit, time
+        # A face or a law that holds only at this very value is of no use for leaving it.
+        nearby = value + unit * np.array([0.0, 1e-3])
+        zero = np.column_stack([x == 0, line.start(value) == 0])
+        self.absent, never = line.faces(zero, sizes, nearby, time).T
+        self.free: Bools = ~self.absent
+        # As in a sweep, populations that are absent from the start have no say in stability.
+        self.kept: Bools = ~(never & self.absent & line.populations)
+        self.laws = line.laws(sizes, nearby, time)
+
+    def value(self, u: Floats) -> float:
+        return float(self.origin + self.unit * u[-1])
+
+    @abstractmethod
+    def state(self, u: Floats) -> Floats: ...
+
+    @abstractmethod
+    def linearise(self, u: Floats) -> Linearised: ...
+
+    @abstractmethod
+    def rates(self, eigenvalues: Complex) -> Complex:
+        """Eigenvalues of `matrix` in a form whose real part is positive for growth."""
+
+    def exponents(self, at: Linearised) -> Complex:
+        matrix = restricted(at.matrix[np.ix_(self.kept, self.kept)], at.trivial[:, self.kept])
+        rates = self.rates(np.linalg.eigvals(matrix).astype(complex))
+        return rates[np.argsort(-rates.real, kind="stable")]
+
+    def populations(self, u: Floats) -> Floats:
+        """Those that are present and could pass through zero."""
+        return np.empty(0)
+
+
+@dataclass(frozen=True)
+class Point:
+    u: Floats
+    tangent: Floats
+    # Largest real part first.
+    exponents: Complex
+
+    @property
+    def unstable(self) -> int:
+        return int(np.count_nonzero(self.exponents.real > 1e-13 * abs(self.exponents).max(initial=0.0)))
+
+
+@dataclass(frozen=True)
+class Crossing:
+    u: Floats
+    signals: frozenset[Signal]
+    before: Point
+    after: Point
+
+
+def correct(curve: Curve, guess: Floats, normal: Floats) -> Point | None:
+    """The point of the curve on the plane through `guess`. Its tangent points to the side of `normal`."""
+    u, last = guess, np.inf
+    right = np.zeros((len(u), 2))
+    right[-1, 1] = 1.0
+    for _ in range(_ITERATIONS):
+        at = curve.linearise(u)
+        right[:-1, 0] = -at.residual
+        matrix = np.vstack([at.derivative, normal])
+        if not (np.isfinite(matrix).all() and np.isfinite(right).all() and np.isfinite(at.matrix).all()):
+            return None
+        try:
+            step, tangent = np.linalg.solve(matrix, right).T
+        except np.linalg.LinAlgError:
+            return None
+        size, u = abs(step).max(), u + step
+        stalled = not size < 0.7 * last
+        # Next to a branch point, rounding ends the convergence early.
+        if size < curve.tolerance or (stalled and size < 1e-2 * curve.fine):
+            return Point(u, tangent / np.linalg.norm(tangent), curve.exponents(at))
+        if stalled or size > 2:
+            return None
+        last = size
+    return None
+
+
+def along_parameter(u: Floats, direction: float) -> Floats:
+    return np.append(np.zeros(len(u) - 1), direction)
+
+
+def walk(
+    curve: Curve, point: Point, bounds: tuple[float, float], longest: float, most: int
+) -> Iterator[tuple[Point, list[Crossing]]]:
+    """Points along the tangent, each with the crossings before it, up to a bound of the parameter.
+
+    It ends sooner after `most` tries, or if the curve cannot be followed.
+    """
+    step = longest
+    for _ in range(most):
+        bound = bounds[int(point.tangent[-1] > 0)]
+        room = (bound - point.u[-1]) / point.tangent[-1]
+        last = 0 <= room <= step
+        length = room if last else step
+        guess = point.u + length * point.tangent
+        normal = along_parameter(guess, np.sign(point.tangent[-1])) if last else point.tangent
+        new = correct(curve, guess, normal)
+        sound = (
+            new is not None
+            and new.tangent @ point.tangent > _STRAIGHT
+            and np.linalg.norm(new.u - guess) < 0.2 * length + 1e-2 * curve.fine
+            and (last or bounds[0] < new.u[-1] < bounds[1])
+        )
+        crossings = _crossings(curve, point, new) if new and sound else None
+        if new is None or crossings is None:
+            step = length / 3
+            if step < curve.shortest:
+                return
+            continue
+        yield new, crossings
+        if last:
+            return
+        step = min(longest, step * (2.0 if new.tangent @ point.tangent > 0.995 else 1.0))
+        point = new
+
+
+def _crossings(curve: Curve, a: Point, b: Point) -> list[Crossing] | None:
+    """None if something changes sign without passing through zero, as when the step has jumped branches."""
+    tests: list[tuple[Signal, Callable[[Point], float]]] = []
+    fewer, more = sorted((a.unstable, b.unstable))
+    for k in range(fewer, more):
+        if k == fewer or not all(p.exponents[k].real == p.exponents[k - 1].real for p in (a, b)):
+            tests.append(("stability", partial(_real_part, k)))
+    if a.tangent[-1] * b.tangent[-1] < 0:
+        tests.append(("turn", lambda point: point.tangent[-1]))
+    if curve.populations(a.u).min(initial=1.0) > 0 >= curve.populations(b.u).min(initial=1.0):
+        tests.append(("zero", lambda point: curve.populations(point.u).min()))
+    found: list[Crossing] = []
+    for signal, test in tests:
+        # One event often gives several signals.
+        shared = next((i for i, c in enumerate(found) if test(c.before) * test(c.after) <= 0), None)
+        if shared is not None:
+            old = found[shared]
+            found[shared] = Crossing(old.u, old.signals | {signal}, old.before, old.after)
+        elif crossing := _close_in(curve, a, b, signal, test):
+            found.append(crossing)
+        else:
+            return None
+    return sorted(found, key=lambda crossing: float((crossing.u - a.u) @ a.tangent))
+
+
+def _real_part(k: int, point: Point) -> float:
+    return point.exponents[k].real
+
+
+def _close_in(
+    curve: Curve, a: Point, b: Point, signal: Signal, test: Callable[[Point], float]
+) -> Crossing | None:
+    last = np.inf
+    while (width := float(np.linalg.norm(b.u - a.u))) > curve.fine:
+        if not width < 0.999 * last:
+            return None
+        origin, chord, estimate = a.u, b.u - a.u, _share(test(a), test(b))
+        shares = [estimate - _MARGIN, estimate + _MARGIN] if width < 0.6 * last else [0.47]
+        last = width
+        for share in (share for share in shares if 0 < share < 1):
+            point = correct(curve, origin + share * chord, chord / width)
+            if point is None or np.linalg.norm(point.u - origin - share * chord) > 0.2 * width:
+                return None
+            if test(point) * test(a) <= 0:
+                b = point
+                break
+            a = point
+    u, direction = a.u + _share(test(a), test(b)) * (b.u - a.u), (b.u - a.u) / width
+    before, after = (correct(curve, u + side * 3 * curve.fine * direction, direction) for side in (-1, 1))
+    if before is None or after is None:
+        return None
+    # A test that passes through zero is as steep next to the crossing as across it.
+    slope = (test(b) - test(a)) / width
+    if not all(0.3 < test(p) / (side * 3 * curve.fine * slope) < 3 for side, p in ((-1, before), (1, after))):
+        return None
+    return Crossing(u, frozenset([signal]), before, after)
+
+
+def _share(first: float, second: float) -> float:
+    return float(np.clip(first / (first - second), 0.0, 1.0)) if first != second else 0.5

@@ -1,0 +1,231 @@
+"""Close in on the borders between two cells, and name them.
+
+Each cell's attractor is followed towards the other cell, which finds its bifurcations exactly. Further runs
+then show whether the start stays with it that far, and whether a third attractor lies in between.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bifsweep._borders.cells import APERIODIC, CLOSE, Cell, distance, may_differ, run_together
+from bifsweep._borders.events import BASIN, SUPERCRITICAL, UNKNOWN, Event
+from bifsweep._borders.follow import Fate, follow
+from bifsweep._borders.line import Line
+from bifsweep._engine.settings import Settings
+from bifsweep.kernels.outcomes import Reason, Regime
+from bifsweep.kernels.records import Floats
+
+PRECISION = 5e-8
+# Runs in a bracket in one round; fewer where they are chaotic, and so costly and no sharper.
+_RUNS, _APERIODIC_RUNS = 15, 5
+_ROUNDS, _APERIODIC_ROUNDS, _FOLLOWED_ROUNDS = 9, 2, 3
+# Cascades and fractal basins have borders without end, so a pair of cells is split only so many times over.
+_DEEPEST_SPLIT = 2
+# Distances of runs from a bifurcation, as shares of the bracket. Close ones are slow, and are only needed
+# where the basin may shrink away first.
+_GENTLE, _WARY = (0.3, 0.04), (0.3, 0.04, 4e-3, 4e-4, 4e-5)
+# Two attractors are one if they agree to this share of the states' sizes.
+_SAME = 2e-3
+_PROBE_RTOL = 1e-9
+
+
+@dataclass(frozen=True)
+class Bracket:
+    line: Line
+    below: Cell
+    above: Cell
+    # The states' sizes around here, and the distance between the sweep's cells.
+    sizes: Floats
+    spacing: float
+    # What the caller knows it by.
+    key: int = 0
+    round: int = 0
+    depth: int = 0
+    # Whether both outcomes are known to exist throughout.
+    basin: bool = False
+
+    @property
+    def width(self) -> float:
+        return self.above.value - self.below.value
+
+    @property
+    def middle(self) -> float:
+        return self.below.value + self.width / 2
+
+    @property
+    def unit(self) -> float:
+        return max(self.spacing, 1e-2 * abs(self.middle))
+
+    @property
+    def aperiodic(self) -> bool:
+        return self.below.regime in APERIODIC or self.above.regime in APERIODIC
+
+    def follow(self, cell: Cell, target: float) -> Fate:
+        return follow(self.line, cell, target, self.sizes, self.unit)
+
+    def same(self, a: Cell | None, b: Cell, tolerance: float = _SAME) -> bool:
+        return a is not None and distance(self.line, a, b, self.sizes) < tolerance
+
+
+@dataclass(frozen=True)
+class Border:
+    event: Event
+    # Its cells are runs on either side.
+    bracket: Bracket
+
+
+@dataclass
+class _Inquiry:
+    bracket: Bracket
+    # The ends of the lower cell's attractor and of the upper one's.
+    ahead: Event | None = None
+    back: Event | None = None
+    values: Floats = field(default_factory=lambda: np.empty(0))
+
+
+def locate(brackets: Sequence[Bracket], precision: float = PRECISION) -> list[Border]:
+    """All brackets belong to one model and one set of settings. `precision` is that of borders found by runs."""
+    borders: list[Border] = []
+    while brackets:
+        inquiries = [inquiry for b in brackets if (inquiry := _inquire(b, precision, borders))]
+        brackets = []
+        for aperiodic in (False, True):
+            asked = [inquiry for inquiry in inquiries if inquiry.bracket.aperiodic == aperiodic]
+            if not asked:
+                continue
+            settings = asked[0].bracket.line.settings
+            settings = settings if aperiodic or precision > PRECISION else _sharpened(settings)
+            answers = run_together([(inquiry.bracket.line, inquiry.values) for inquiry in asked], settings)
+            for inquiry, cells in zip(asked, answers, strict=True):
+                brackets += _digest(inquiry, [cell for cell in cells if not cell.doubtful], borders)
+    return sorted(borders, key=lambda border: border.event.value)
+
+
+def _sharpened(settings: Settings) -> Settings:
+    """A basin's border is only as exact as the runs on either side of it."""
+    return replace(settings, rtol=min(settings.rtol, _PROBE_RTOL))
+
+
+def _inquire(bracket: Bracket, precision: float, borders: list[Border]) -> _Inquiry | None:
+    """The runs that a bracket needs next. If it needs none, its border, if any, is added to `borders`."""
+    below, above = bracket.below, bracket.above
+    inquiry = _Inquiry(bracket)
+    if not bracket.basin and bracket.round < _FOLLOWED_ROUNDS:
+        ahead = bracket.follow(below, above.value)
+        if bracket.same(ahead.survivor, above):
+            return None
+        back = bracket.follow(above, below.value)
+        neutral = below.reason == above.reason == Reason.NEUTRAL and not (ahead.begun and back.begun)
+        if (neutral and below.kind == above.kind) or (not ahead.event and bracket.same(back.survivor, below)):
+            return None
+        if ahead.event and back.event and _coincide(bracket, ahead.event, back.event):
+            borders.append(Border(_better(bracket, ahead.event, back.event), bracket))
+            return None
+        lasting = [
+            bool(f.survivor) or c.regime == Regime.DIVERGED for f, c in ((ahead, below), (back, above))
+        ]
+        inquiry = _Inquiry(replace(bracket, basin=all(lasting)), ahead.event, back.event)
+
+    ends = [event for event in (inquiry.ahead, inquiry.back) if event]
+    sharp = bracket.width <= precision * max(abs(bracket.middle), 1e-2 * bracket.spacing)
+    if not ends and (sharp or bracket.round >= (_APERIODIC_ROUNDS if bracket.aperiodic else _ROUNDS)):
+        _conclude(inquiry.bracket, borders)
+        return None
+    count = _APERIODIC_RUNS if bracket.aperiodic or ends else _RUNS
+    values = np.linspace(below.value, above.value, count + 2)
+    for event in ends:
+        gentle = event.criticality == SUPERCRITICAL or (event.kind != "hopf" and not event.abrupt)
+        offsets = bracket.width * np.array(_GENTLE if gentle else _WARY)
+        values = values[abs(values - event.value) > offsets[-1]]
+        values = np.concatenate([values, event.value - offsets, event.value + offsets])
+    if len(ends) == 2:
+        values = np.append(values, (ends[0].value + ends[1].value) / 2)
+    inquiry.values = np.unique(values[(values > below.value) & (values < above.value)])
+    return inquiry
+
+
+def _coincide(bracket: Bracket, a: Event, b: Event) -> bool:
+    return abs(a.value - b.value) <= 1e-6 * bracket.unit + a.error + b.error
+
+
+def _better(bracket: Bracket, ahead: Event, back: Event) -> Event:
+    """Of two views of one bifurcation, that from the simpler attractor is the more exact."""
+    below, above = (
+        (cell.regime == Regime.PERIODIC, np.count_nonzero(cell.final))
+        for cell in (bracket.below, bracket.above)
+    )
+    return ahead if below <= above else back
+
+
+def _conclude(bracket: Bracket, borders: list[Border]) -> None:
+    """A border that only runs have found."""
+    if bracket.basin:
+        event = Event(bracket.middle, BASIN, "the start changes basin; both outcomes exist on either side")
+    elif bracket.same(bracket.below, bracket.above, 0.05):
+        return
+    else:
+        event = Event(bracket.middle, UNKNOWN)
+    borders.append(Border(replace(event, error=bracket.width / 2), bracket))
+
+
+def _digest(inquiry: _Inquiry, cells: list[Cell], borders: list[Border]) -> list[Bracket]:
+    """Add the borders that the new runs confirm, and return the brackets that are still open."""
+    bracket, ahead, back = inquiry.bracket, inquiry.ahead, inquiry.back
+    if not (cells or ahead or back):
+        _conclude(bracket, borders)
+        return []
+    chain = _outside_chaos([bracket.below, *cells, bracket.above])
+    holds = [
+        [event is not None and a.value <= event.value <= b.value for event in (ahead, back)]
+        for a, b in zip(chain, chain[1:], strict=False)  # noqa: RUF007
+    ]
+    changes = [
+        i for i, held in enumerate(holds) if any(held) or may_differ(bracket.line, chain, i, bracket.sizes)
+    ]
+    if not changes and bracket.basin:
+        changes = [
+            int(
+                np.argmax(
+                    [distance(bracket.line, *chain[i : i + 2], bracket.sizes) for i in range(len(holds))]
+                )
+            )
+        ]
+    changes = [
+        i for i in changes if len(changes) == 1 or not _is_continuous(bracket, chain, i, any(holds[i]))
+    ]
+    split = len(changes) > 1
+    if split and bracket.depth >= _DEEPEST_SPLIT:
+        chain[changes[0] + 1] = replace(bracket.above, value=chain[changes[0] + 1].value)
+        _conclude(replace(bracket, below=chain[changes[0]], above=chain[changes[0] + 1]), borders)
+        return []
+    remaining = []
+    for i in changes:
+        narrower = replace(bracket, below=chain[i], above=chain[i + 1], round=bracket.round + 1)
+        # A bifurcation is the border if the start has stayed with that attractor up to it.
+        if ahead and holds[i][0] and i == changes[0]:
+            borders.append(Border(ahead, narrower))
+        elif back and holds[i][1] and i == changes[-1]:
+            borders.append(Border(back, narrower))
+        elif split:
+            remaining.append(replace(narrower, round=1, depth=bracket.depth + 1, basin=False))
+        else:
+            remaining.append(narrower)
+    return remaining
+
+
+def _is_continuous(bracket: Bracket, chain: list[Cell], i: int, holds_event: bool) -> bool:
+    a, b = chain[i : i + 2]
+    if a.kind != b.kind or a.regime in APERIODIC:
+        return a.kind == b.kind
+    if not holds_event and bracket.same(a, b, CLOSE):
+        return True
+    return bracket.same(bracket.follow(a, b.value).survivor, b)
+
+
+def _outside_chaos(chain: list[Cell]) -> list[Cell]:
+    """Up to the first run that is like an aperiodic end. Windows beyond it are not the border that is sought."""
+    if chain[-1].regime in APERIODIC:
+        return chain[: 1 + next(i for i, cell in enumerate(chain) if i and cell.kind == chain[-1].kind)]
+    return _outside_chaos(chain[::-1])[::-1] if chain[0].regime in APERIODIC else chain

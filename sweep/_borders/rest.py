@@ -1,0 +1,52 @@
+"""A branch of equilibria, on the face of the states that are absent from it."""
+
+import numpy as np
+
+from bifsweep._borders.continuation import Curve, Linearised
+from bifsweep.kernels.matrices import Complex
+from bifsweep.kernels.records import Floats
+
+# The step of the difference in the parameter.
+_NUDGE = 1e-5
+
+
+class Rest(Curve):
+    """u holds the free states over their sizes, and the parameter."""
+
+    tolerance, fine, shortest = 1e-11, 3e-5, 1e-6
+
+    def coordinates(self, x: Floats, value: float) -> Floats:
+        return np.append((x / self.sizes)[self.free], (value - self.origin) / self.unit)
+
+    def state(self, u: Floats) -> Floats:
+        x = np.zeros(self.line.n)
+        x[self.free] = u[:-1]
+        return x * self.sizes
+
+    def linearise(self, u: Floats) -> Linearised:
+        line, sizes, free = self.line, self.sizes[:, None], self.free
+        values = self.value(u) + self.unit * _NUDGE * np.array([0.0, -1.0, 1.0])
+        x = self.state(u)[:, None].repeat(3, axis=1)
+        rates, _, jacobian = line.field(x, values, self.time)
+        rates, matrix = rates / sizes, jacobian[..., 0] * self.sizes / sizes
+        solved = matrix
+        if len(self.laws):
+            # A pull towards the start's totals picks one member of the family that the laws allow.
+            pull = (abs(matrix).max() or 1.0) * self.laws.T @ self.laws
+            rates, solved = rates - pull @ ((x - line.inputs(values)[1]) / sizes), matrix - pull
+        derivative = np.column_stack([solved[np.ix_(free, free)], slope(rates[free], _NUDGE)])
+        return Linearised(rates[free, 0], derivative, matrix, self.laws)
+
+    def rates(self, eigenvalues: Complex) -> Complex:
+        return eigenvalues
+
+    def populations(self, u: Floats) -> Floats:
+        return u[:-1][self.line.populations[self.free]]
+
+
+def slope(columns: Floats, step: float) -> Floats:
+    """From values at 0, -step and step. It is one-sided where the equations end at this parameter."""
+    here, below, above = columns.T
+    if np.isfinite(below + above).all():
+        return (above - below) / (2 * step)
+    return (above - here if np.isfinite(above).all() else here - below) / step

@@ -1,0 +1,121 @@
+"""A one-parameter sweep as a table of ranges, like those in papers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bifsweep._analysis.attractors import labelled_recipe
+from bifsweep._borders.cells import AT_REST, ATTRACTING, VARIABLES, Cell, cells_of
+from bifsweep._borders.line import Line
+from bifsweep._borders.stretches import Stretch, stretches
+from bifsweep._errors import BifsweepError
+from bifsweep._run.recipe import Recipe, cell_dimensions
+from bifsweep.kernels.outcomes import Reason, Regime
+
+COLUMNS = ["parameter", "lo", "hi", "regime", "survivors", "boundary"]
+COLUMNS += ["criticality", "invader", "name", "note", "error", "detail"]
+MOST_CELLS = 200_000
+
+
+def table(ds: xr.Dataset, *, at: Mapping[str, float] | None = None) -> pd.DataFrame:
+    """The ranges of a one-parameter sweep in which the run reaches one attractor, and the borders between.
+
+    A row runs from `lo` to `hi` and has a `regime`, its `survivors` joined by `+`, and the model's `name` for
+    an equilibrium. `boundary` names what happens at `hi`, and is empty in the last row: `transcritical`,
+    `hopf`, `fold`, `pitchfork`, `period_doubling`, `torus`, `cycle_fold`, `cycle_transcritical`, `basin` or
+    `unknown`. `criticality`, `invader` and `detail` say more about it, and `error` is how far `hi` may be off.
+
+    Borders are located with further runs and by continuation, so they are far sharper than the grid. A range
+    that lies wholly between two cells with the same attractor can be missed.
+
+    `at` cuts the other axes of a larger grid at their nearest values. With several starts there are rows for
+    each, and a column `start`.
+    """
+    recipe = labelled_recipe(ds, "table")
+    if missing := [name for name in VARIABLES if name not in ds]:
+        raise BifsweepError(f"table: the variable {missing[0]!r} is missing. Pass the whole sweep.")
+    if at:
+        from bifsweep._plot.view import cut
+
+        ds = cut(ds, recipe, at)
+    coordinate = _coordinate(ds, recipe)
+    dim = str(ds[coordinate].dims[0])
+    several = "start" in ds.dims and dim != "start"
+    ds = ds.isel({other: 0 for other in cell_dimensions(ds) if other not in (dim, "start")})
+    if ds["regime"].size > MOST_CELLS:
+        raise BifsweepError(
+            f"table: {ds['regime'].size:,} cells are more than the {MOST_CELLS:,} that it reads. "
+            "Sweep fewer values; the borders come out just as exact."
+        )
+    ds = ds[[name for name in (*VARIABLES, "computed") if name in ds]].compute()
+    parts = [ds.isel(start=i) for i in range(ds.sizes["start"])] if several else [ds]
+    lines = [_line(part, recipe, coordinate) for part in parts]
+    rows = [
+        [recipe.varied[coordinate], *_row(line, stretch), *([int(part["start"])] if several else [])]
+        for part, (line, _), found in zip(parts, lines, stretches(lines), strict=True)
+        for stretch in found
+    ]
+    return pd.DataFrame(rows, columns=COLUMNS + ["start"] * several)
+
+
+def _coordinate(ds: xr.Dataset, recipe: Recipe) -> str:
+    """The one thing that varies, apart from a list of starts."""
+    along = [name for name in recipe.varied if name in ds.coords and ds[name].dims]
+    varying = [name for name in along if np.ptp(ds[name].values) > 0] or along[:1]
+    varying = [name for name in varying if ds[name].dims != ("start",)] or varying
+    if not varying:
+        raise BifsweepError("table: this is a single run. Vary one parameter.")
+    if len(varying) == 1:
+        return varying[0]
+    names = ", ".join(recipe.varied[name] for name in varying[:6])
+    if any(name in recipe.columns for name in varying[1:]):
+        raise BifsweepError(f"table: it needs one thing varied, but {names} vary. Sweep one of them alone.")
+    other = varying[-1]
+    raise BifsweepError(
+        f"table: it needs one thing varied, but {names} vary. Fix the others with at= or --at, "
+        f"as in --at {recipe.varied[other]}={ds[other].values[ds[other].size // 2]:.4g}."
+    )
+
+
+def _line(ds: xr.Dataset, recipe: Recipe, coordinate: str) -> tuple[Line, list[Cell]]:
+    dim = ds[coordinate].dims[0]
+    base = np.concatenate(recipe.inputs(ds["regime"].isel({dim: 0})))[:, 0]
+    line = Line.of(recipe, recipe.varied[coordinate], base)
+    values, order = np.unique(ds[coordinate].values, return_index=True)
+    cells = cells_of(values, {name: ds[name].transpose(dim, ...).values[order] for name in VARIABLES})
+    if "computed" in ds:
+        from bifsweep._borders.cells import run
+
+        inferred = np.flatnonzero(
+            ~ds["computed"].values[order] & (ds["regime"].values[order] != Regime.PENDING)
+        )
+        for i, cell in zip(inferred, run(line, values[inferred]) if len(inferred) else [], strict=True):
+            cells[i] = cell
+    return line, cells
+
+
+def _row(line: Line, stretch: Stretch) -> list[Any]:
+    cell, event = stretch.cell, stretch.event
+    alive = line.names(cell.survives) if cell.regime in ATTRACTING else ()
+    name = line.model._equilibrium_name(frozenset(alive)) if cell.regime in AT_REST else None
+    note = "" if cell.reason in (Reason.NONE, Reason.CRITICAL) else Reason(cell.reason).name.lower()
+    row = [stretch.lo, stretch.hi, Regime(cell.regime).name.lower(), "+".join(alive)]
+    if event is None:
+        return [*row, "", "", "", name or "", note, np.nan, ""]
+    words = [event.kind, event.criticality, "+".join(event.invader), name or "", note]
+    return [*row, *words, event.error, event.detail]
+
+
+def for_reading(rows: pd.DataFrame) -> pd.DataFrame:
+    """Without the long columns, and with borders rounded to the digits that hold."""
+    errors = rows["error"].fillna(0.0)
+    hi = [
+        round(float(value), 1 - int(np.ceil(np.log10(error)))) if error else value
+        for value, error in zip(rows["hi"], errors, strict=True)
+    ]
+    lo = np.where(errors.shift(fill_value=0.0) > 0, np.roll(hi, 1), rows["lo"])
+    survivors = rows["survivors"].mask(rows["regime"] == "extinction", "none")
+    return rows.assign(lo=lo, hi=hi, survivors=survivors).drop(columns=["error", "detail"])
