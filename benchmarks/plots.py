@@ -67,7 +67,8 @@ def group_attractors(grid: int) -> None:
     swept = time.perf_counter()
     found = bifsweep.attractors(ds)
     print(
-        f"{grid} x {grid} x 32 runs: sweep {swept - began:.1f} s, attractors {time.perf_counter() - swept:.1f} s, "
+        f"{grid} x {grid} x 32 runs: sweep {swept - began:.1f} s, "
+        f"attractors {time.perf_counter() - swept:.1f} s, "
         f"{found.sizes['attractor']} numbers, at most {int(found.coexisting.max())} in a cell"
     )
 

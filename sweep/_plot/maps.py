@@ -1,6 +1,7 @@
 """Maps over two axes: regimes, coexisting attractors, basins, and heat maps of any variable."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize, TwoSlopeNorm, to_rgba_array
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from bifsweep._errors import BifsweepError
 from bifsweep._plot import legend, palette, raster
@@ -20,6 +21,7 @@ from bifsweep._plot.view import View, make_view
 from bifsweep._plot.words import plain
 
 NO_VALUE = "#e2e2e2"
+RARE = 0.001
 
 
 def plot_map(
@@ -77,7 +79,15 @@ def draw_layer(ax: Axes, layer: Layer, *, log: bool = False) -> None:
 
 
 def draw_categories(ax: Axes, layer: Categories, *, fine: int = raster.FINE, columns: int = 2) -> None:
-    listed = legend.chosen(layer.entries, np.bincount(layer.index.ravel()), columns)
+    areas = np.bincount(layer.index.ravel())
+    # Without this note, a reader would search the map for a colour that only a few pixels have.
+    entries = [
+        replace(entry, label=f"{entry.label} (<0.1%)")
+        if area < RARE * areas.sum() and "%" not in entry.label
+        else entry
+        for entry, area in zip(layer.entries, areas, strict=True)
+    ]
+    listed = legend.chosen(entries, areas, columns)
     crowded = palette.too_close([colour for entry in layer.entries for colour in entry.colours])
     if layer.view.scattered:
         _scatter_categories(ax, layer, listed if crowded else [])
@@ -87,7 +97,7 @@ def draw_categories(ax: Axes, layer: Categories, *, fine: int = raster.FINE, col
             raster.number_regions(ax, layer, listed)
     legend.draw_legend(
         ax,
-        [layer.entries[i] for i in listed],
+        [entries[i] for i in listed],
         numbered=crowded,
         omitted=len(layer.entries) - len(listed),
         heading=layer.heading,
@@ -139,6 +149,9 @@ def _draw_quantity(ax: Axes, layer: Quantity, log: bool) -> None:
             ends = (scale.norm.vmin or 0.0, scale.norm.vmax or 0.0)
             marks = np.union1d(ticks.tick_values(ends[0], 0), ticks.tick_values(0, ends[1]))
             bar.set_ticks(marks[(marks >= ends[0]) & (marks <= ends[1])].tolist())
+        elif log and known.max() < 10 * known.min():
+            bar.ax.minorticks_off()
+            bar.locator, bar.formatter = MaxNLocator(6), ScalarFormatter()
         elif not log and (known == known.round()).all():
             bar.locator = MaxNLocator(integer=True, min_n_ticks=1)
     else:

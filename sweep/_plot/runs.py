@@ -87,21 +87,50 @@ def evidence(recipe: Recipe, cell: xr.Dataset) -> list[str]:
 def follow(recipe: Recipe, cell: xr.Dataset) -> xr.Dataset:
     """The trajectory of a cell, long enough to show what its label says."""
     cell = cell.compute()
+    if recipe.settings.t_end is not None:
+        return _simulate(recipe, cell, recipe.settings.t_end)
+    end = _long_enough(cell)
+    run = _simulate(recipe, cell, end)
+    # The engine looks for evidence only now and then, so a run may have settled long before it stopped.
+    if 0 < (enough := _settled_by(recipe, cell, run)) < 0.8 * end:
+        run = _simulate(recipe, cell, enough)
+    return run.assign_attrs(label=verdict(recipe, cell))
+
+
+def _simulate(recipe: Recipe, cell: xr.Dataset, end: float) -> xr.Dataset:
     parameters, start = (column[:, 0].tolist() for column in recipe.inputs(cell))
-    settings = recipe.settings
     with warnings.catch_warnings():
         # The picture tells of a failure.
         warnings.filterwarnings("ignore", "the run stopped", RuntimeWarning)
-        run = simulate(
+        return simulate(
             recipe.model,
-            t_end=settings.t_end or _long_enough(cell),
+            t_end=end,
             params=dict(zip(recipe.parameters, parameters, strict=True)),
             initial=dict(zip(recipe.initial, start, strict=True)),
-            method=settings.method,
-            rtol=settings.rtol,
-            dt=settings.dt,
+            method=recipe.settings.method,
+            rtol=recipe.settings.rtol,
+            dt=recipe.settings.dt,
         )
-    return run.assign_attrs(label=verdict(recipe, cell)) if recipe.labelled else run
+
+
+def _settled_by(recipe: Recipe, cell: xr.Dataset, run: xr.Dataset) -> float:
+    """A time by which the eye has seen the run fill the range of its equilibrium or cycle; else zero."""
+    if int(cell["regime"]) not in (Regime.EQUILIBRIUM, Regime.EXTINCTION, Regime.PERIODIC):
+        return 0.0
+    t, period = run["t"].values, float(np.nan_to_num(cell["period"]))
+    lap = int(period / t[1]) + 1 + (period > 0)
+    unsettled = np.zeros(len(t) // lap, bool)
+    for name, low, high in zip(recipe.initial, cell["minimum"].values, cell["maximum"].values, strict=True):
+        values = run[name].values
+        if name in recipe.model.angles:
+            if high - low > np.pi:
+                continue
+            values = (values - low + np.pi / 2) % (2 * np.pi) + low - np.pi / 2
+        laps = values[: len(unsettled) * lap].reshape(-1, lap)
+        miss = np.maximum(abs(laps.min(axis=1) - low), abs(laps.max(axis=1) - high))
+        unsettled |= ~(miss <= 0.01 * np.ptp(values) + 1e-6 * abs(high))
+    last = (np.flatnonzero(unsettled).max(initial=-1) + 1) * lap * t[1]
+    return max(1.5 * last, last + LAPS_SHOWN * period)
 
 
 def _long_enough(cell: xr.Dataset) -> float:
