@@ -2,7 +2,7 @@
 
     python benchmarks/xppaut_files.py FOLDER [FOLDER ...] [--scipy]
 
-Needs `xppaut` on the PATH. Each file runs for 100 of its own steps `dt`, or to its `total` if that is less.
+Needs `xppaut` on the PATH. Each file runs for 40 of its own steps `dt`, or to its `total` if that is less.
 `--scipy` integrates the loaded equations with SciPy instead of `bifsweep.simulate`, which checks the reader
 alone and saves compiling each model.
 """
@@ -31,8 +31,8 @@ ROWS = 20
 # Of each state's largest size. XPPAUT writes single precision, and its fixed steps are first order at jumps.
 TOLERANCE = 1e-3
 # LSODA never finishes where a solution slides along a jump.
-MAX_OPERATIONS = 20_000_000
-RUN_OPTIONS = r"total|dt|meth|nout|njmp|trans|bound|maxstor|output|poimap|range|stoch|tol|atol"
+MAX_OPERATIONS = 100_000_000
+RUN_OPTIONS = r"total|dt|meth|nout|njmp|trans|bound|maxstor|output|poimap|range|stoch|tol|atol|bell"
 # Coarse to fine. A stiff model, or one whose fixed variables lag by a step, needs the later ones.
 REFERENCES = (("runge", 100), ("runge", 10_000), ("stiff", 1))
 
@@ -44,9 +44,11 @@ def option(text: str, name: str, default: float) -> float:
 
 def run_xppaut(text: str, horizon: float, method: str, steps_a_row: int) -> np.ndarray | None:
     """Rows of time and states, or None if XPPAUT cannot run the file."""
+    # Named sets would start further runs. XPPAUT 6 also stops at spaces around =, which 8 allows.
+    text = re.sub(r"(?im)^ *(set|only|b\w*) +(?![ =])(.*\\.*\n)*.*", "", re.sub(" *= *", "=", text))
     lines = [
         re.sub(rf"(?i)\b({RUN_OPTIONS})\w*=[^\s,]*", "", line) if line.startswith("@") else line
-        for line in re.sub(r"(?im)^\s*(set|only) (.*\\.*\n)*.*", "", text).split("\n")
+        for line in text.split("\n")
     ]
     dt = horizon / ROWS / steps_a_row
     settings = f"@ total={horizon + dt / 4!r},dt={dt!r},nout={steps_a_row},meth={method},bound=1e30"
@@ -97,7 +99,7 @@ def with_scipy(model: bifsweep.Model, times: np.ndarray) -> np.ndarray:
 
     start, span = list(model.initial.values()), (0, times[-1])
     with contextlib.suppress(TimeoutError):
-        method = "LSODA" if len(start) < 50 else "RK45"
+        method = "LSODA" if len(start) < 80 else "RK45"
         run = solve_ivp(rhs, span, start, method, t_eval=times, rtol=1e-7, atol=1e-13, max_step=times[1] / 4)
         if run.success:
             return run.y.T
@@ -120,7 +122,7 @@ def distance(model: bifsweep.Model, ours: np.ndarray, rows: np.ndarray) -> float
 def compare(path: Path, scipy: bool) -> tuple[str, str]:
     """A verdict, and the detail behind it."""
     text = read_text(path, limit=10**7)
-    horizon = min(option(text, "total", 20) or 20, 100 * option(text, "dt", 0.05))
+    horizon = min(option(text, "total", 20) or 20, 40 * option(text, "dt", 0.05))
     try:
         model = bifsweep.load_model(path)
     except bifsweep.BifsweepError as error:

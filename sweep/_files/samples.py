@@ -160,10 +160,8 @@ def _mark_by_custom(table: list[list[str]], body: list[Row], delimiter: str | No
         return ","
     if commas:
         row, cell = commas[0]
-        raise BifsweepError(
-            f"{origin}, line {row.line}: {cell!r} could be {cell.replace(',', '.')} or {cell.replace(',', '')}. "
-            "Write it in one of those two ways."
-        )
+        readings = f"{cell.replace(',', '.')} or {cell.replace(',', '')}"
+        raise BifsweepError(f"{origin}, line {row.line}: {cell!r} could be {readings}. Write one of those.")
     if unclear and delimiter == ";":
         row, cell = unclear[0]
         warnings.warn(

@@ -10,9 +10,18 @@ from typing import Any
 
 from bifsweep._errors import BifsweepError
 
-_STRING_OR_COMMENT = re.compile(
-    r'''("""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*|“[^”\n]*”|„[^“\n]*“|‘[^’\n]*’)''',
-    re.DOTALL,
+# A string that is never closed runs to the end, so that no stretch of text is searched twice.
+_STRINGS = (
+    r'"""(?:\\.|[^\\])*?(?:"""|\\?\Z)',
+    r"'{3}.*?(?:'{3}|\Z)",
+    r'"(?:\\.|[^"\\\n])*+"?',
+    r"'[^'\n]*+'?",
+    r"[“„‘][^“”‘’\n]*+[“”’]",
+)
+_STRING_OR_COMMENT = re.compile(f"({'|'.join(_STRINGS)}|#[^\n]*)", re.DOTALL)
+# tomllib takes quadratic time and memory over the parts of a dotted key.
+_DEEP_KEY = re.compile(
+    r"""(?m)(?:^|[{,])[ \t\[]*+(?:[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.){200}"""
 )
 _CODE = str.maketrans(
     dict.fromkeys("\xa0\u2009\u202f\u3000", " ") | dict.fromkeys("−–", "-") | {"\u200b": ""}
@@ -24,6 +33,8 @@ _NUMBER = re.compile(
 
 
 def parse_toml(text: str, origin: str) -> dict[str, Any]:
+    if _DEEP_KEY.search(text):
+        raise BifsweepError(f"{origin}: a key is nested too deeply. Is it a model file?")
     try:
         try:
             return tomllib.loads(text)

@@ -62,7 +62,7 @@ def multiply(*factors: Expr) -> Expr:
                 constant = _bounded(constant * part)
             else:
                 base, exponent = split_power(part)
-                powers[base] = powers[base] + exponent if base in powers else exponent
+                powers[base] = _bounded(powers[base] + exponent) if base in powers else exponent
     if constant is S.Zero:
         return constant
     rest = [power(base, exponent) for base, exponent in powers.items() if exponent is not S.Zero]

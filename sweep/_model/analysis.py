@@ -6,7 +6,7 @@ import sympy
 
 from bifsweep._errors import BifsweepError
 from bifsweep._model.algebra import Dependence
-from bifsweep._model.growth import growth_rate
+from bifsweep._model.growth import Growth
 from bifsweep._model.numeric import Point
 from bifsweep._model.scope import Scope, located
 from bifsweep._model.singularities import remove_singularities
@@ -45,12 +45,13 @@ def analyse(spec: Spec, origin: str) -> Analysis:
 
     with located(origin):
         equations = remove_singularities(written, (time, *states))
+        growth = Growth(states, defaults)
         rates = tuple(
-            None if x.name in spec.angles else growth_rate(equation, x, defaults)
+            None if x.name in spec.angles else growth.rate(equation, x)
             for x, equation in zip(states, equations, strict=True)
         )
         self_dividing = any(
-            rate is not None and growth_rate(equation, x, defaults, through_functions=False) is not None
+            rate is not None and growth.rate(equation, x, through_functions=False) is not None
             for x, equation, rate in zip(states, equations, rates, strict=True)
         )
         timing = Timing(equations, time, states)

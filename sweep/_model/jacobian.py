@@ -1,5 +1,7 @@
 """The Jacobian as a SymPy matrix for people to read. The kernels differentiate on their own."""
 
+from typing import Any
+
 import sympy
 from sympy import Expr
 
@@ -33,7 +35,7 @@ def jacobian(symbolic: Symbolic) -> sympy.ImmutableMatrix:
     done = {x: sympy.Symbol(x.name) for x in (*symbolic.states, *symbolic.parameters)}
     if not symbolic.time.is_Dummy:
         done[symbolic.time] = sympy.Symbol("t")
-    rules = _PIECEWISE | _STAIRS
+    rules: dict[type, Any] = {**_PIECEWISE, **_STAIRS}
 
     def ordinary(expr: Expr) -> Expr:
         if expr not in done:

@@ -29,11 +29,20 @@ OPERATIONS: dict[type, Callable[..., float]] = {
 
 
 class Point:
-    """Values for symbols. Those not given get arbitrary ones, which depend only on the name and the seed."""
+    """Values for symbols. Those not given get arbitrary ones, which depend only on the name and the seed.
 
-    def __init__(self, values: Mapping[sympy.Symbol, float] | None = None, seed: int = 0) -> None:
+    `shortcut` may give the value of a subexpression, or None to have it computed.
+    """
+
+    def __init__(
+        self,
+        values: Mapping[sympy.Symbol, float] | None = None,
+        seed: int = 0,
+        shortcut: Callable[[sympy.Expr], float | None] | None = None,
+    ) -> None:
         self._known: dict[sympy.Expr, float] = dict(values or {})
         self._seed = seed
+        self._shortcut = shortcut
 
     def __call__(self, expr: sympy.Expr) -> float:
         """NaN where the expression has no real value."""
@@ -45,6 +54,8 @@ class Point:
         return self._known[expr]
 
     def _compute(self, expr: sympy.Expr) -> float:
+        if self._shortcut and (value := self._shortcut(expr)) is not None:
+            return value
         if expr.is_Symbol:
             return random.Random(f"{self._seed} {expr.name}").uniform(0.1, 0.9)
         if expr.is_Rational:

@@ -16,8 +16,8 @@ from bifsweep._model.syntax import Node, parse, plain, shorten
 # Of one expression with its definitions written out.
 MAX_DEPTH = 150
 MAX_SIZE = 500_000
-# Operations built for the whole model; a dense web of 100 species takes about 60,000.
-MAX_WORK = 400_000
+# Operations built for the whole model; a dense web of 100 species takes about 50,000.
+MAX_WORK = 600_000
 
 
 @dataclass(frozen=True)

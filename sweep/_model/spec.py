@@ -82,7 +82,7 @@ def check(keys: Mapping[str, Any], origin: str) -> Spec:
     with located(origin):
         _check_names({"a state": equations, "a parameter": parameters, "a definition": definitions})
     states = _Names(equations, "state")
-    angles = single("angles", states.subset, ())
+    angles: tuple[str, ...] = single("angles", states.subset, ())
     populations = single("populations", lambda value: _populations(value, states, angles), None)
     initial = table("initial", "start of", _number)
     meanings = table("meanings", "meaning of", _text)
@@ -223,7 +223,7 @@ def _number(value: Any) -> float:
             raise BifsweepError(
                 f"{shorten(value)} is not a number. A value that depends on others belongs under definitions."
             ) from None
-    if isinstance(value, bool) or not hasattr(value, "__float__") or getattr(value, "ndim", 0):
+    if isinstance(value, bool) or not hasattr(value, "__float__") or getattr(value, "ndim", None):
         raise BifsweepError(f"expected one number, not {_shown(value)}. Values to vary go to the sweep.")
     try:
         result = float(value)

@@ -8,6 +8,7 @@ from models.model_support import model_of, rates
 from bifsweep import BifsweepError, Model
 
 x, y = 0.7, -1.3
+NAMES = "E I S N e beta gamma lambda is σ1 period pi t exp min and if None _a"
 MEANINGS = {
     "-x^2": -(x**2),
     "2^3^2": 512,
@@ -51,9 +52,7 @@ def test_a_root_of_a_negative_number_stays_real_and_is_nan():
     assert math.isnan(rates(model_of("sqrt(-x^2)"))[0])
 
 
-@pytest.mark.parametrize(
-    "name", "E I S N e beta gamma lambda is σ1 period pi t exp min and if None _a".split()
-)
+@pytest.mark.parametrize("name", NAMES.split())
 def test_a_declared_name_is_just_a_name(name):
     assert rates(model_of(f"{name}*exp(x) + min({name}, 9)", parameters={name: 3}))[0] == 3 * math.e + 3
     state = Model(equations={name: f"-2*{name}"}, initial={name: 4})

@@ -75,6 +75,8 @@ def test_slips_with_one_reading(save, clean, typed):
         ("N = 1", 'N = 1\npopulations = "all"', "Move it above"),
         ("/K", "/k", "equation for N: unknown name 'k'. Did you mean 'K'"),
         ("4.0", "[" * 5000, "nested"),
+        ("4.0", "“" * 100_000, "line 6"),
+        ("K =", "K." * 100_000 + "K =", "nested"),
         ("desc", "PK\x03\x04", "workbook"),
     ],
     ids=lambda value: value[:12],

@@ -171,3 +171,9 @@ def test_an_unknown_model_gets_a_suggestion(tmp_path):
         load_model(tmp_path / "predator.toml")
     with pytest.raises(BifsweepError, match="cannot be read"):
         load_model(tmp_path)
+
+
+def test_the_manuals_example_loads(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "models.md").read_text(encoding="utf-8")
+    (tmp_path / "example.toml").write_text(page.split("```toml")[1].split("```")[0])
+    assert rates(load_model(tmp_path / "example.toml")) == pytest.approx([0.6 - 1.25, 0.625 - 0.4])

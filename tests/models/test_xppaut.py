@@ -125,7 +125,7 @@ def test_refused_by_name_and_line(load, line, message):
 
 
 def test_a_tower_of_powers_is_refused(load):
-    with pytest.raises(BifsweepError, match="equation for x: .*largest double"):
+    with pytest.raises(BifsweepError, match=r"equation for x: .*largest double"):
         load("x'=9^9^9^9")
 
 

@@ -105,7 +105,7 @@ def _expanded(lines: Iterator[Line], log: Log) -> Iterator[Line]:
 
 
 def _block(opening: Line, lines: Iterator[Line], log: Log) -> list[Line]:
-    block = []
+    block: list[Line] = []
     for line in lines:
         if line.text.startswith("%"):
             if not block:
