@@ -25,6 +25,7 @@ _CACHE_ROWS = 600
 _WORK_IN_A_CALL = 3e7
 # The tightest tolerance of tangent vectors, and of twin runs, which must get across jumps.
 _TANGENT_RTOL, _TWIN_RTOL = 1e-10, 1e-5
+_SEEN = ("low", "high", "crossings", "growth", "integral", "contraction", "turns")
 _CARRIED = ("t", "h", "steps", "peak")
 _FIXED = ("constants", "longest", "tick", "stable_step", "rtol", "ceiling")
 
@@ -68,6 +69,8 @@ class Stretch:
     # The logarithm of each tangent vector's growth.
     growth: Floats = field(default_factory=_nothing)
     integral: Floats = field(default_factory=_nothing)
+    # Of volumes, in logarithms; only with `divergence`.
+    contraction: Floats = field(default_factory=_nothing)
     turns: Floats = field(default_factory=_nothing)
     # [run, time, state]
     samples: Floats = field(default_factory=_nothing)
@@ -96,6 +99,7 @@ def advance(
     earlier: Floats | None = None,
     last_crossing: Ints | None = None,
     prominence: Floats | None = None,
+    divergence: bool = False,
     tangents: Tangents | None = None,
     renormalise: bool = False,
     times: Floats | None = None,
@@ -111,7 +115,7 @@ def advance(
     if section:
         job.watch(section, ring, earlier, last_crossing)
     if prominence is not None:
-        job.measure(prominence)
+        job.measure(prominence, divergence)
     if times is not None:
         job.sample(times)
     out = job.run(controls)
@@ -124,9 +128,7 @@ def advance(
         out["steps"],
         out["peak"],
     )
-    seen = {
-        name: out[name] for name in ("low", "high", "crossings", "growth", "integral", "turns") if name in out
-    }
+    seen = {name: out[name] for name in _SEEN if name in out}
     stretch = Stretch(status, out["slope"][:n], duration, **seen, **job.arrays)
     if tangents:
         tangents.vectors = out["y"][n:].reshape(job.columns, n, count)
@@ -182,11 +184,16 @@ class _Job:
             # A lap is short, and a lane that has finished one idles for the rest of its chunk.
             self.fixed["last_crossing"], self.values["chunk"] = last_crossing, 8
 
-    def measure(self, prominence: Floats) -> None:
+    def measure(self, prominence: Floats, divergence: bool) -> None:
         zeros = np.zeros((self.system.n, 1))
         self.changed |= {"integral": zeros, "turns": zeros}
         self.fixed |= {"prominence": prominence, "extreme": self.runs.y, "rising": zeros}
         self.values["measure"] = cache.kernel("watch.measure")
+        if divergence:
+            self.changed["contraction"], self.values["divergence"] = (
+                np.zeros(1),
+                self.system.address("divergence"),
+            )
 
     def sample(self, times: Floats) -> None:
         count, n = len(self.runs), self.system.n

@@ -21,7 +21,7 @@ from bifsweep.kernels.lanes import (
     spread,
     where,
 )
-from bifsweep.kernels.watch import cross
+from bifsweep.kernels.watch import accepted, cross
 from bifsweep.kernels.work import Status, Work
 
 RUNNING, ARRIVED, OUT_OF_STEPS, ESCAPED, STALLED = map(float, Status)
@@ -116,26 +116,25 @@ def _watch(work: Work, p: Pack, index: int) -> None:
     for i in range(work.n):
         before += work.section[i, p] * work.y[i, p]
         after += work.section[i, p] * work.trial[i, p]
-    ok = (work.dt[p] > 0.0) & (work.error[p] <= 1.0)
-    crossed = bits(ok & (before < work.level[p]) & (after >= work.level[p]))
+    crossed = bits(accepted(work, p) & (before < work.level[p]) & (after >= work.level[p]))
     lane = index * WIDTH
     while crossed:
         if crossed & 1:
             cross(work, slot(work, lane))
         crossed >>= 1
         lane += 1
-    if work.measure:
-        invoke(work, work.measure, index)
 
 
 @kernel
 def _settle(work: Work, packs: int) -> int:
     """Accept or refuse each lane's step and choose its next. Returns 0 once all lanes rest."""
     busy, gain = 0, 0.5 / work.order
+    for j in range(packs * work.tracking):
+        _watch(work, pack(work, j), j)
+    if work.measure:
+        invoke(work, work.measure, packs)
     for j in range(packs):
         p = pack(work, j)
-        if work.tracking:
-            _watch(work, p, j)
         t, h, dt = work.t[p], work.h[p], work.dt[p]
         going = dt > 0.0
         ok = going & (work.error[p] <= 1.0)

@@ -171,6 +171,13 @@ class System:
         )
         return field, [(b - a) * (1 / _TWIN_DISTANCE) for a, b in zip(field, twin, strict=True)]
 
+    def _divergence_program(self) -> _Program:
+        """The trace of the Jacobian."""
+        field, one = self._field(self._y), self._graph.number(1)
+        return [
+            self._graph.total([directional([f], {y: one})[0] for f, y in zip(field, self._y, strict=True)])
+        ], []
+
     def _gross_program(self) -> _Program:
         """The gross size of x' for linear states, from y followed by the sizes too small to matter."""
         graph, x = self._graph, self._states(self._y)

@@ -24,8 +24,8 @@ _TIME_GROWTH, _FIRST_TICKS = 30.0, 1e13
 # Runs of this many steps, or stretches, get the tests that are wasted on most young ones.
 _MATURE_STEPS, _MATURE_TURNS = 1200, 7
 _WANDERING_STEPS = 3000
-# A run with more steps than this between crossings may be stiff.
-_SLOW_LAP = 300
+# A run of so many steps, with more than so many between crossings, may be stiff.
+_STIFF_STEPS, _SLOW_LAP = 2500, 300
 # Small motions are followed to this share of their size, down to the tightest tolerance.
 _RESOLUTION, _TIGHTEST = 1e-4, 1e-11
 
@@ -43,7 +43,7 @@ class Turn:
             return
         pool = self.pool
         found.lowest = np.fmin(pool.lowest[:, which], found.minimum)
-        found.decided_at, found.stiff = pool.runs.t[which], pool.was_stiff[which]
+        found.decided_at, found.stiff = pool.runs.t[which], (pool.was_stiff | pool.runs.stiff)[which]
         found.steps = pool.runs.steps[which] + pool.extra_steps[which]
         self.findings.put(pool.cell[which], found)
         self.open[which] = False
@@ -84,7 +84,6 @@ class Turn:
         )
         low = state_range(system, stretch.low, stretch.high, runs.constants)[0]
         pool.lowest = np.minimum(pool.lowest, low[: system.states])
-        pool.was_stiff |= runs.stiff
         self.look = look = Look.at(system, runs, stretch, *before)
         self.timing = Timing.of(system, runs, [look.x, look.x_low, look.x_high])
         self.cut_short = stretch.status == Status.ARRIVED
@@ -179,7 +178,9 @@ class Turn:
     def _choose_sections(self) -> None:
         system, pool, runs = self.system, self.pool, self.pool.runs
         new = returns.choose_section(system, runs, self.look, self.timing, self.number)
-        kept = returns.still_serves(pool.section, new, self.look, self.number, pool.wander is not None)
+        kept = returns.still_serves(
+            system, pool.section, new, self.look, self.number, pool.wander is not None
+        )
         kept &= ~approach.skip_ahead(system, runs, pool.approach)
         old = returns.carried_on(system, runs, pool.section, self.look.crossings)
         pool.section = old.where(kept, new)
@@ -191,8 +192,10 @@ class Turn:
         motion = np.where(look.size > 1e-3 * look.peak, look.swing, 0.0).max(axis=0)
         resolving = np.maximum(_RESOLUTION * np.where(motion > 0, motion, 1.0), _TIGHTEST)
         runs.rtol = np.minimum(resolving, controls.rtol)
-        slow = self.open & self.mature & (look.steps > _SLOW_LAP * look.crossings)
+        was_stiff = runs.stiff.copy()
+        slow = self.open & (runs.steps >= _STIFF_STEPS) & (look.steps > _SLOW_LAP * look.crossings)
         pool.stiffness.review(system, runs, controls.method, look.duration / look.steps, slow, self.cut_short)
+        pool.was_stiff |= was_stiff & runs.stiff
         runs.longest = Runs.longest_step(system, runs.constants, controls, self.timing.steady)
         if runs.stiff.any():
             # Long implicit steps would damp the growing spiral around an unstable focus.

@@ -4,8 +4,10 @@ import math
 
 from bifsweep.kernels.codegen.vector import WIDTH
 from bifsweep.kernels.lanes import (
+    Flags,
     Lanes,
     Pack,
+    evaluate,
     from_logarithm,
     from_row,
     kernel,
@@ -22,6 +24,11 @@ from bifsweep.kernels.work import Work
 
 # Three-point Gauss quadrature on [0, 1].
 _GAUSS = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
+
+
+@kernel
+def accepted(work: Work, p: Pack) -> Flags:
+    return (work.dt[p] > 0.0) & (work.error[p] <= 1.0)
 
 
 @kernel
@@ -62,10 +69,32 @@ def cross(work: Work, at: int) -> None:
 
 
 @kernel
-def measure(work: Work, index: int) -> None:
+def _integrate_divergence(work: Work, packs: int) -> None:
+    point, value = work.stages, from_row(work.stages, work.n)
+    for node, weight in _GAUSS:
+        for j in range(packs):
+            p = pack(work, j)
+            for i in range(work.n):
+                a, b, c, d = _cubic(work, i, p)
+                point[i, p] = a + node * (b + node * (c + node * d))
+        evaluate(work, work.divergence, point, value, packs, 0)
+        for j in range(packs):
+            p = pack(work, j)
+            work.contraction[p] -= where(accepted(work, p), weight * work.dt[p] * value[p], 0.0)
+
+
+@kernel
+def measure(work: Work, packs: int) -> None:
+    for j in range(packs):
+        _measure_states(work, pack(work, j))
+    if work.divergence:
+        _integrate_divergence(work, packs)
+
+
+@kernel
+def _measure_states(work: Work, p: Pack) -> None:
     """Extremes inside the step, the integral of each x, and turns by more than the prominence."""
-    p = pack(work, index)
-    ok = (work.dt[p] > 0.0) & (work.error[p] <= 1.0)
+    ok = accepted(work, p)
     for i in range(work.n):
         a, b, c, d = _cubic(work, i, p)
         end = b + 2.0 * c + 3.0 * d

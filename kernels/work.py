@@ -36,6 +36,7 @@ class Work(Record):
     field: int
     jacobian: int
     gross: int
+    divergence: int
     stepper: int
     # Addresses of the kernels in `watch`, or 0 where they are not wanted.
     measure: int
@@ -72,6 +73,7 @@ class Work(Record):
     crossings: Block
     growth: Block
     integral: Block
+    contraction: Block
     turns: Block
     sampled: Block
     constants: Block

@@ -8,10 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifsweep.kernels.advance import Section, Tangents
+from bifsweep.kernels.advance import Section
+from bifsweep.kernels.codegen.elementary import LOG_FLOOR
 from bifsweep.kernels.controls import Controls
-from bifsweep.kernels.evidence.findings import Findings, descending, wrap
-from bifsweep.kernels.evidence.laps import Lap, Orbits, generic_vectors, run_lap
+from bifsweep.kernels.evidence import floquet
+from bifsweep.kernels.evidence.findings import Findings, wrap
+from bifsweep.kernels.evidence.laps import Lap, Orbits, run_lap
 from bifsweep.kernels.evidence.look import Look, state_range
 from bifsweep.kernels.evidence.returns import CLOSED, Closure
 from bifsweep.kernels.evidence.shooting import NEUTRAL, Shots, lap_tolerance, shoot, trace
@@ -24,8 +26,6 @@ from bifsweep.kernels.system import System
 # The nonlinear part of the return map may be this share of the contraction.
 _NONLINEAR = 0.3
 _ON_THE_CYCLE = 1e-4
-# A lap's derivative cannot resolve a multiplier smaller than this.
-_RESOLVED = 1e-3
 # Turns smaller than this share of a state's range are no peaks.
 _PROMINENCE = 1e-4
 
@@ -107,11 +107,14 @@ def _describe(
     runs, size = orbits.runs, look.y_size
     runs.rtol = 0.5 * lap_tolerance(orbits, controls)
     prominence = np.maximum(_PROMINENCE * (look.high - look.low), 300 * runs.rtol * size)
-    lap = run_lap(system, orbits, controls, prominence=prominence)
+    lap = run_lap(
+        system, orbits, controls, prominence=prominence, divergence=bool(floquet.planar(system, orbits).any())
+    )
     live = ~orbits.gone & ~orbits.idle
     sound = lap.closed & (
         np.where(live, abs(lap.change) / orbits.scale, 0.0).max(axis=0) < 10 * _ON_THE_CYCLE
     )
+    sound &= ~(orbits.gone & system.logarithmic[:, None] & (lap.stretch.high > LOG_FLOOR)).any(axis=0)
     repeats = _repeats(system, orbits, lap, live)
 
     found = Findings.of(
@@ -129,7 +132,7 @@ def _describe(
     ).clip(0, 32767)
     forced = orbits.section.state >= n
     found.locking = forced * orbits.crossings / repeats
-    found.exponent, found.spectrum = _exponents(system, orbits, lap, multipliers, conserved, controls)
+    found.exponent, found.spectrum = floquet.exponents(system, orbits, lap, multipliers, conserved, controls)
 
     # Forcing can leave a state at rest, as when it acts on a population that dies out.
     still = np.flatnonzero(forced & (gone | (high - low <= 1e-8 * look.size))[:n].all(axis=0))
@@ -150,44 +153,3 @@ def _repeats(system: System, orbits: Orbits, lap: Lap, live: Bools) -> Ints:
     closes = (crossings % number == 0) & ((distance < 3 * _ON_THE_CYCLE) | (number == crossings))
     repeats[which] = crossings // (1 + closes.argmax(axis=0))
     return repeats
-
-
-def _exponents(
-    system: System, orbits: Orbits, lap: Lap, multipliers: Complex, conserved: Bools, controls: Controls
-) -> tuple[Floats, Floats]:
-    """The leading non-trivial Floquet exponent, and all of them."""
-    n, forced = system.states, orbits.section.state >= system.states
-    invasion = np.where(orbits.gone & system.logarithmic[:, None], lap.change / lap.period, np.nan)[:n]
-    transverse = (orbits.weight(system) > 0).sum(axis=0) - ~forced
-    zeros = conserved.sum(axis=0)
-    rates = descending(np.where(conserved, 0.0, np.log(abs(multipliers) + 1e-300) / lap.period))
-    places = np.arange(len(rates))[:, None]
-    wanted = (places >= zeros) & (places < transverse) & (controls.spectrum | (places == zeros))
-    hidden = (np.fmax.reduce(invasion, axis=0) * lap.period > np.log(_RESOLVED)) & (not controls.spectrum)
-    blurred = wanted & (rates * lap.period < np.log(_RESOLVED)) & ~hidden
-    needed = np.where(blurred, places + 1, 0).max(axis=0, initial=0)
-    for columns in np.unique(needed[needed > 0]):
-        which = np.flatnonzero(needed == columns)
-        sharp = _contraction(system, orbits.take(which), columns, controls)
-        rates[:columns, which] = np.where(
-            blurred[:columns, which] & np.isfinite(sharp), sharp, rates[:columns, which]
-        )
-    rates = np.where(places < transverse, rates, np.nan)
-    exponent = np.fmax.reduce(np.vstack([np.where(places >= zeros, rates, np.nan), invasion]), axis=0)
-    spectrum = descending(np.vstack([rates, invasion, np.where(forced, np.nan, 0.0)]))[:n]
-    return np.where(np.isnan(exponent), 0.0, exponent), spectrum
-
-
-def _contraction(system: System, orbits: Orbits, columns: int, controls: Controls) -> Floats:
-    """Exponents from tangent vectors that are renormalised on the way, so that any contraction shows.
-
-    The first lap turns the vectors into place and the second one counts.
-    """
-    weight = orbits.weight(system)
-    vectors = generic_vectors(columns, orbits.scale, weight)
-    tangents = Tangents(vectors, weight, orbits.section.state < system.states)
-    orbits.runs.rtol = np.maximum(orbits.runs.rtol, 1e-7 * orbits.amplitude)
-    first = run_lap(system, orbits, controls, tangents, renormalise=True)
-    orbits.most_steps = np.where(first.closed, orbits.most_steps, 0.0)
-    lap = run_lap(system, orbits, controls, tangents, renormalise=True)
-    return np.where(first.closed & lap.closed, lap.stretch.growth / lap.period, np.nan)

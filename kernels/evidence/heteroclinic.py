@@ -1,10 +1,8 @@
-"""Evidence for an attracting cycle of saddles: each lap lasts longer than the one before, without limit.
+"""Evidence for an attracting cycle of saddles: each lap dips deeper than the one before, without limit.
 
-Near such a cycle the laps obey T' = r T + c. They grow for ever if r >= 1; on the way to a deep limit cycle,
-r < 1. The connections must lie where some population is absent, so that logarithms can follow the run.
+Near such a cycle the depths, in logarithms, obey D' = r D + c. They grow for ever if r >= 1; on the way to a
+deep limit cycle, r < 1. The connections must lie where a population is absent, so that logarithms can follow.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
@@ -19,62 +17,65 @@ from bifsweep.kernels.system import System
 
 # In logarithms: a dip this deep is worth a look, and one this deep is past all nonlinear terms.
 _DEEP, _VERY_DEEP = 25.0, 80.0
-_CROSSINGS = 6
+_LAPS, _STEPS_IN_A_LAP = 5, 4000
+# One lap that multiplies the depth by this much is enough; more might outrun the resolution of t.
+_RUNAWAY = 20.0
 
 
-def recovery(system: System, runs: Runs, look: Look) -> Floats:
-    """How far each logarithmic state has risen from its lowest point in the last stretch."""
+def _recovery(system: System, runs: Runs, look: Look) -> Floats:
     return np.where(system.logarithmic[:, None] & ~look.absent, runs.y - look.low, 0.0)
 
 
 def suspected(system: System, runs: Runs, look: Look) -> Bools:
     """One population climbs out of a deep dip while another falls into one."""
     fall = np.where(system.logarithmic[:, None] & ~look.absent, look.high - runs.y, 0.0)
-    return (recovery(system, runs, look).max(axis=0) > _DEEP) & (fall.max(axis=0) > _DEEP)
+    return (_recovery(system, runs, look).max(axis=0) > _DEEP) & (fall.max(axis=0) > _DEEP)
 
 
 def examine(system: System, runs: Runs, look: Look, controls: Controls) -> tuple[Ints, Findings]:
-    """Follow a copy of each run through some laps, timed by the return of one population."""
-    count, every = len(runs), np.arange(len(runs))
-    state = recovery(system, runs, look).argmax(axis=0)
-    section = Section(state, np.ones(count), runs.peak[state, every] - _DEEP / 2, np.zeros(count))
-    stretch = advance(
-        system,
-        runs,
-        replace(controls, method="rk45"),
-        steps=4 * runs.steps,
-        section=section,
-        ring=_CROSSINGS,
-        last_crossing=np.full(count, _CROSSINGS),
-    )
-    returns = stretch.returns(every, 5)[::-1]
-    laps = np.diff(returns[:, -1], axis=0)
-    gains = np.diff(laps, axis=0)
-    ratios = gains[1:] / gains[:-1]
-    growing = (gains > 0.005 * laps[1:]).all(axis=0) & (ratios > 0.999).all(axis=0)
-    growing &= abs(ratios[1] - ratios[0]) < 0.01 * ratios[0]
-    cycling = system.logarithmic[:, None] & ~look.absent & (stretch.high > runs.peak - _DEEP)
-    growing &= (cycling & (stretch.low < runs.peak - _VERY_DEEP)).any(axis=0)
+    """Follow a copy of each run through some laps, each ended by the return of one population."""
+    count = len(runs)
+    state = _recovery(system, runs, look).argmax(axis=0)
+    section = Section(state, np.ones(count), runs.peak[state, np.arange(count)] - _DEEP / 2, np.zeros(count))
+    # The long waits at the saddles are stiff.
+    runs.stiff[:], runs.stable_step = True, np.minimum(runs.stable_step, runs.h)
+    depths, low, high = np.full((_LAPS, count), np.nan), look.low.copy(), look.high.copy()
+    going, proven = np.arange(count), np.zeros(count, bool)
+    for lap in range(-1, _LAPS):
+        some, part = runs.take(going), section.take(going)
+        some.t = some.t * system.clock
+        once = np.ones(len(going), np.int64)
+        stretch = advance(system, some, controls, steps=_STEPS_IN_A_LAP, section=part, last_crossing=once)
+        some.y[part.state, np.arange(len(going))] = part.level
+        runs.put(going, some)
+        low[:, going], high[:, going] = stretch.low, stretch.high
+        if lap >= 0:
+            depths[lap, going] = (
+                part.level - stretch.low[part.state, np.arange(len(going))]
+            ) * stretch.crossings
+            proven[going] = _deepens(depths[: lap + 1, going])
+        going = going[(stretch.crossings == 1) & ~proven[going]]
 
-    # One more lap shows who still comes back.
-    which = np.flatnonzero(growing)
-    runs, look, section = runs.take(which), look.take(which), section.take(which)
-    runs.y[section.state, np.arange(len(which))] = section.level
-    controls = replace(controls, method="rk45")
-    lap = advance(
-        system,
-        runs,
-        controls,
-        steps=20 * runs.steps,
-        section=section,
-        last_crossing=np.ones(len(which), np.int64),
-    )
-    low, high = state_range(system, lap.low, lap.high, runs.constants)
+    dips = system.logarithmic[:, None] & (low < high - _DEEP)
+    low, high = state_range(system, low, high, runs.constants)
     gone = np.maximum(-low, high) <= np.exp(-_DEEP) * look.peak
-    found = Findings.of(system, Regime.HETEROCLINIC, runs.states(system))
-    dips = system.logarithmic[:, None] & (lap.low < lap.high - _DEEP)
     low, high = np.where(dips, np.minimum(low, 0.0), low), np.where(dips, np.maximum(high, 0.0), high)
+    found = Findings.of(system, Regime.HETEROCLINIC, runs.states(system))
     found.set_ranges(system, low, high, (low + high) / 2, gone)
+    # Time averages have no limit here.
     found.mean[~gone[: system.states]] = np.nan
-    whole = np.flatnonzero(lap.crossings == 1)
-    return which[whole], found.take(whole)
+    return np.flatnonzero(proven), found.take(np.flatnonzero(proven))
+
+
+def _deepens(depths: Floats) -> Bools:
+    if len(depths) < 2:
+        return np.zeros(depths.shape[1], bool)
+    runaway = (depths[-1] > _RUNAWAY * depths[-2]) & (depths[-2] > _VERY_DEEP)
+    if len(depths) < 4:
+        return runaway
+    gains = np.diff(depths[-4:], axis=0)
+    r = gains[1:] / gains[:-1]
+    steady = (
+        (gains > 0.005 * depths[-1]).all(axis=0) & (r > 0.999).all(axis=0) & (abs(r[1] - r[0]) < 0.01 * r[0])
+    )
+    return runaway | (steady & (depths[-1] > _VERY_DEEP))

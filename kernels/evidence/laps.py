@@ -13,6 +13,9 @@ from bifsweep.kernels.runs import Runs
 from bifsweep.kernels.system import System
 from bifsweep.kernels.work import Status
 
+# Where the logarithm of a vanishing population is put: too low to come back, high enough to keep digits.
+OUT_OF_SIGHT = -1e5
+
 
 @dataclass
 class Orbits(Batch):
@@ -52,6 +55,7 @@ def run_lap(
     tangents: Tangents | None = None,
     renormalise: bool = False,
     prominence: Floats | None = None,
+    divergence: bool = False,
 ) -> Lap:
     """The orbits stay where they are, but are charged the steps."""
     runs, section, every = replace(orbits.runs), orbits.section, np.arange(len(orbits.runs))
@@ -67,6 +71,7 @@ def run_lap(
         ring=1 if prominence is None else int(orbits.crossings.max(initial=1)),
         last_crossing=orbits.crossings,
         prominence=prominence,
+        divergence=divergence,
         tangents=tangents,
         renormalise=renormalise,
     )

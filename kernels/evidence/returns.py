@@ -37,6 +37,13 @@ def no_section(count: int) -> Section:
     return Section(np.zeros(count, np.int64), np.ones(count), np.full(count, np.inf), np.zeros(count))
 
 
+def _middle(system: System, look: Look, state: Ints) -> tuple[Floats, Floats]:
+    """The middle of a state's range in y, and how far the range reaches from there. Deep dips do not count."""
+    at = state, np.arange(len(state))
+    reach = np.minimum((look.high[at] - look.low[at]) / 2, np.where(system.logarithmic[state], 2.0, np.inf))
+    return look.high[at] - reach, reach
+
+
 def choose_section(system: System, runs: Runs, look: Look, timing: Timing, turn: int) -> Section:
     """The forcing's phase, or a turning angle, or else the middle of a state that swings back and forth.
 
@@ -55,7 +62,7 @@ def choose_section(system: System, runs: Runs, look: Look, timing: Timing, turn:
     state = np.where(turning, 2.0, score).argmax(axis=0)
     turning = turning[state, every]
     direction = np.where(turning, np.sign(look.change[state, every]), 1.0)
-    level = (look.low[state, every] + look.high[state, every]) / 2
+    level = _middle(system, look, state)[0]
     if system.angles.any():
         here = runs.y[state, every]
         level = np.where(system.angles[state], level + wrap(here) - here, level)
@@ -69,11 +76,12 @@ def choose_section(system: System, runs: Runs, look: Look, timing: Timing, turn:
     )
 
 
-def still_serves(old: Section, new: Section, look: Look, turn: int, wandering: bool) -> Bools:
+def still_serves(system: System, old: Section, new: Section, look: Look, turn: int, wandering: bool) -> Bools:
     """A section that is kept keeps its earlier crossings too, and a torus is recognised by comparing them."""
-    at = old.state, np.arange(len(old.state))
-    place = (old.level - look.low[at]) / (look.high[at] - look.low[at])
-    central = (abs(place - 0.5) < 0.3) & (wandering | (turn % 4 != 3) | (new.state == old.state))
+    middle, reach = _middle(system, look, old.state)
+    central = (abs(old.level - middle) < 0.6 * reach) & (
+        wandering | (turn % 4 != 3) | (new.state == old.state)
+    )
     serves = np.where(old.wrap > 0, new.state == old.state, central) | (wandering & (look.crossings >= 6))
     return serves & (look.crossings >= 1) & (new.wrap == old.wrap)
 

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bifsweep.kernels.batch import Batch
-from bifsweep.kernels.codegen.elementary import LOG_FLOOR
 from bifsweep.kernels.controls import Controls
-from bifsweep.kernels.evidence.laps import Lap, Orbits, across, return_map
+from bifsweep.kernels.evidence.laps import OUT_OF_SIGHT, Lap, Orbits, across, return_map
 from bifsweep.kernels.matrices import solve
 from bifsweep.kernels.records import Bools, Floats
 from bifsweep.kernels.system import System
@@ -109,7 +108,7 @@ def _iterate(system: System, shots: Shots, controls: Controls) -> Bools:
     revived = orbits.gone & ~logarithmic & (abs(lap.change) > np.sqrt(_TRACE) * abs(shots.start))
     size = np.where(vanishing, 0.0, abs(step) / orbits.scale).max(axis=0)
     moved = runs.y + np.where(revived, lap.change, np.where(logarithmic, np.log1p(step), step))
-    moved = np.where(vanishing, np.where(logarithmic, 2 * LOG_FLOOR, _TRACE * shots.start), moved)
+    moved = np.where(vanishing, np.where(logarithmic, OUT_OF_SIGHT, _TRACE * shots.start), moved)
 
     # A step from too loose a lap is not taken.
     shots.neutral = pivot <= NEUTRAL

@@ -10,10 +10,9 @@ import numpy as np
 
 from bifsweep.kernels.advance import Tangents, advance
 from bifsweep.kernels.batch import Batch
-from bifsweep.kernels.codegen.elementary import LOG_FLOOR
 from bifsweep.kernels.controls import Controls
 from bifsweep.kernels.evidence.findings import Findings, descending
-from bifsweep.kernels.evidence.laps import generic_vectors
+from bifsweep.kernels.evidence.laps import OUT_OF_SIGHT, generic_vectors
 from bifsweep.kernels.evidence.look import Look, state_range
 from bifsweep.kernels.evidence.returns import no_section
 from bifsweep.kernels.evidence.timing import Timing
@@ -191,7 +190,7 @@ def _probe(
     controls = replace(controls, method="rk45")
     drift = (look.high - wander.first_high) / (runs.t - look.duration - wander.first_time)
     negligible = look.size < np.exp(-_NEGLIGIBLE) * look.peak
-    runs.y = np.where(suspects, 1e4 * LOG_FLOOR, runs.y)
+    runs.y = np.where(suspects, OUT_OF_SIGHT, runs.y)
     tangents, count, steps = wander.tangents, len(runs), runs.steps / (8 * _PROBE_BLOCKS)
     tangents.weight = np.where(suspects, 0.0, tangents.weight)
     low, high, integral, growth, time, invasion = look.low, look.high, 0.0, 0.0, 0.0, []
