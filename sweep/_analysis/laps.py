@@ -10,8 +10,8 @@ import numpy as np
 
 from bifsweep._run.recipe import Recipe
 
-# Samples a lap. Only what the coarse curve leaves in doubt is looked at on the fine one.
-COARSE, FINE = 64, 2048
+# Samples a lap. Only what one curve leaves in doubt is looked at on the next.
+SAMPLES = (64, 256, 2048)
 # A point this close to the curve, as a share of the cycle's range, is on it.
 NEAR = 0.02
 _VALUES_AT_ONCE = 2**20
@@ -34,7 +34,7 @@ class Laps:
         points = self._scaled(lap, points[:, None])[:, 0]
         off, doubt = np.zeros(len(lap), bool), np.ones(len(lap), bool)
         shapes = np.full((len(self.period), 2), np.nan)
-        for samples in (COARSE, FINE):
+        for samples in SAMPLES:
             for batch, curves, trusted in self._traced(np.unique(lap[doubt]), samples):
                 shapes[batch] = shape(curves)
                 row = np.full(len(self.period), -1)

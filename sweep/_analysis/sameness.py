@@ -17,7 +17,10 @@ ATTRACTING = (
     Regime.CHAOTIC,
     Regime.HETEROCLINIC,
 )
+# Every attractor of a cell costs a pass over its unplaced runs.
 MOST_ATTRACTORS = 1000
+MOST_COMPARISONS = 2**26
+FEWEST_FOR_CAMPS = 5
 # A value below this share of the sizes that a state passes through is zero but for rounding.
 NOISE = 1e-6
 
@@ -27,6 +30,10 @@ _SCATTER = np.full((len(Regime), 2), 1e-3)
 _SCATTER[Regime.QUASIPERIODIC] = 0.08, 0.05
 _SCATTER[Regime.CHAOTIC] = 0.3, 0.15
 _SCATTER[Regime.HETEROCLINIC] = 0.3, 1.0
+
+
+class TooManyAttractors(BifsweepError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -55,21 +62,25 @@ def group(runs: Runs) -> tuple[np.ndarray, np.ndarray]:
     first = np.full(len(regime), -1)
     shape = np.full((len(regime), 2), np.nan)
     unplaced = np.flatnonzero(np.isin(regime, ATTRACTING) & (reason != Reason.UNSTABLE))
-    for _ in range(MOST_ATTRACTORS + 1):
-        if not unplaced.size:
-            return first, shape
+    rounds = comparisons = 0
+    while unplaced.size:
+        if rounds == MOST_ATTRACTORS or comparisons > max(MOST_COMPARISONS, 32 * len(regime)):
+            raise TooManyAttractors(
+                f"attractors: a cell has more than {rounds} different end states. "
+                "List any angle under `angles` in the model, or use fewer starts."
+            )
+        rounds, comparisons = rounds + 1, comparisons + len(unplaced)
         leads = np.diff(unplaced // runs.per_cell, prepend=-1) != 0
         leader = unplaced[leads][np.cumsum(leads) - 1]
         same = leads.copy()
         same[~leads] = _agree(runs, leader[~leads], unplaced[~leads])
         if (check := same & _may_have_twin(runs, unplaced)).any():
             same[check], shape[unplaced[check & leads]] = _on_lap(runs, leader[check], unplaced[check])
+        if (check := same & np.isin(regime[unplaced], (Regime.QUASIPERIODIC, Regime.CHAOTIC))).any():
+            same[check] = ~_other_camp(runs, leader[check], unplaced[check])
         first[unplaced[same]] = leader[same]
         unplaced = unplaced[~same]
-    raise BifsweepError(
-        f"attractors: a cell has more than {MOST_ATTRACTORS} different end states. "
-        "List any angle under `angles` in the model, or use fewer starts."
-    )
+    return first, shape
 
 
 def _agree(runs: Runs, a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -107,6 +118,36 @@ def _statistics_agree(runs: Runs, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     differs |= abs((high - low)[0] - (high - low)[1]) > 2 * (scatter[:, :1] * extent + slack)
     other_period = abs(v["period"][a] - v["period"][b]) > scatter[:, 0] * v["period"][a]
     return ~(differs & v["survives"][a]).any(axis=1) & ~other_period
+
+
+def _other_camp(runs: Runs, leader: np.ndarray, run: np.ndarray) -> np.ndarray:
+    """Which runs lie in another camp than their leader, where aperiodic runs form two.
+
+    Mirror images can overlap by more than `_SCATTER` allows for. But then both ends of a state's range are
+    shifted, by far more than they scatter within a camp. A rare excursion would move only one end.
+    """
+    _, begin, team, size = np.unique(leader, return_index=True, return_inverse=True, return_counts=True)
+    place = np.arange(len(run))
+    other = np.zeros(len(run), bool)
+    open_ = (size >= FEWEST_FOR_CAMPS) & (runs.values["reason"][leader[begin]] != Reason.NEUTRAL)
+    for state in np.flatnonzero(~runs.angles):
+        low, high = (np.nan_to_num(runs.values[name][run, state]) for name in ("minimum", "maximum"))
+        # Cut each team at the widest gap between the middles of its ranges.
+        order = np.lexsort((low + high, team))
+        gap = np.diff((low + high)[order], prepend=0.0)
+        gap[begin] = -1
+        cut = np.lexsort((-gap, team))[begin]
+        camps = np.column_stack([begin, cut]).ravel()
+        least = 0.02 * (high - low)[begin] + 1e-3 * abs(high[begin]) + runs.noise[state]
+        split = open_.copy()
+        for ends in (low[order], high[order]):
+            bottom, top = (f.reduceat(ends, camps).reshape(-1, 2) for f in (np.minimum, np.maximum))
+            split &= bottom[:, 1] - top[:, 0] > np.maximum(2 * (top - bottom).sum(axis=1), least)
+        upper = np.empty(len(run), bool)
+        upper[order] = place >= cut[team]
+        other |= split[team] & (upper != upper[begin][team])
+        open_ &= ~split
+    return other
 
 
 def _may_have_twin(runs: Runs, which: np.ndarray) -> np.ndarray:

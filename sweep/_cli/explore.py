@@ -6,6 +6,7 @@ the resolution of the screen. Sliders move through further axes. The store is no
 """
 
 import argparse
+import sys
 
 from bifsweep._cli import options, plot
 
@@ -30,6 +31,8 @@ def run(args: argparse.Namespace) -> None:
     explorer = Explorer(
         ds, open_figure(args.store), args.variable, state=args.state, x=args.x, y=args.y, at=at
     )
+    # Drawing gives up the interpreter lock many times, and waits this long for each turn during a zoom.
+    sys.setswitchinterval(2e-4)
     try:
         plt.show()
     finally:

@@ -1,5 +1,7 @@
 """Sort the cells of a sweep over starts by the attractor that they reach."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
@@ -43,22 +45,30 @@ def basin_layer(view: View) -> Categories:
         if len(found.reached) == 1:
             label += f" ({100 * shares[i]:.2g}%)" if shares[i] < 0.1 else f" ({shares[i]:.0%})"
         if row >= 0:
-            basin = entry.label, _where(recipe.model, found, row, range(len(telling)))
+            basin = entry.label, _where(recipe.model, _span(found, [row]), range(len(telling)))
             if len(found.reached) == 1:
-                label += "\n" + _where(recipe.model, found, row, telling, 2)
+                label += "\n" + _where(recipe.model, _span(found, [row]), telling, 2)
             elif count > 1:
-                label = f"attractor {number[run]}: {label}"
+                span = _span(found, np.unique(rows[index == i]))
+                label = f"attractor {number[run]}: {label}\n{_where(recipe.model, span, telling, 1)}"
         elif Regime.PENDING < kinds.seen[kind[run]].regime < Regime.DIVERGED:
             label = f"stays on an unstable {label}"
         entries.append(Entry(label, (spare[i],) if i in spare else entry.colours, basin))
     return Categories(view, index.reshape(view.shape), entries)
 
 
-def _where(model: Model, found: Found, row: int, states: list[int] | range, most: int | None = None) -> str:
-    alive = [state for state in states if found.values["survives"][row, state]]
-    return words.locate(
-        model, {name: values[row] for name, values in found.values.items()}, sorted(alive[:most])
-    )
+def _span(found: Found, rows: list[int] | np.ndarray) -> dict[str, np.ndarray]:
+    """An attractor whose range covers all of these."""
+    first = {name: values[rows[0]] for name, values in found.values.items()}
+    low, high = found.values["minimum"][rows], found.values["maximum"][rows]
+    return first | {"minimum": low.min(axis=0), "maximum": high.max(axis=0)}
+
+
+def _where(
+    model: Model, attractor: dict[str, np.ndarray], states: Sequence[int], most: int | None = None
+) -> str:
+    alive = [state for state in states if attractor["survives"][state]]
+    return words.locate(model, attractor, sorted(alive[:most]))
 
 
 def _telling_states(found: Found) -> list[int]:

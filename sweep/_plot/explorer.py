@@ -62,9 +62,10 @@ class Explorer:
         self._home = self._computed_for = self._last_limits = self._limits()
         self._quiet = 0
         self._pressed: tuple[float, float] | None = None
+        self._clicked: Any = None
         self._hovered: object = None
         self._failure = ""
-        self._slicing = Background(self._show_whole, self._fail)
+        self._slicing = Background(self._show_slice, self._fail)
         self._zooming = Background(self._show_detail, self._fail)
         self._hovering: Background[str] = Background(lambda text: self.window.write(info=text), self._fail)
         self._following: Background[tuple[xr.Dataset, str]] = Background(
@@ -157,6 +158,11 @@ class Explorer:
         self._zooming.cancel()
         self._slicing.start(lambda cancel: [self._picture(view)])
 
+    def _show_slice(self, picture: Picture) -> None:
+        self._show_whole(picture)
+        if self._clicked is not None:
+            self._follow(self._clicked)
+
     def _show_whole(self, picture: Picture) -> None:
         self.whole, self.detail, self._failure = picture, None, ""
         self._computed_for = self._home
@@ -196,7 +202,9 @@ class Explorer:
             return None
         view = self.whole.view
         if view.scattered:
-            row = self.window.nearest_point(view.axes[0].values, view.axes[1].values, (event.x, event.y))
+            row = self.window.nearest_point(
+                view.axes[0].values, view.axes[1].values, (event.xdata, event.ydata)
+            )
             return None if row is None else (view, {view.dims[0]: row})
         for view in [picture.view for picture in (self.detail, self.whole) if picture]:
             place = [
@@ -224,9 +232,13 @@ class Explorer:
 
     def _release(self, event: Any) -> None:
         pressed, self._pressed = self._pressed, None
-        found = self._cell_at(event)
-        if not (pressed and found) or np.hypot(event.x - pressed[0], event.y - pressed[1]) > CLICK_PIXELS:
+        if pressed and np.hypot(event.x - pressed[0], event.y - pressed[1]) <= CLICK_PIXELS:
+            self._follow(event)
+
+    def _follow(self, event: Any) -> None:
+        if not (found := self._cell_at(event)):
             return
+        self._clicked = event
         view, index = found
         cell = view.ds.isel(dict.fromkeys(cell_dimensions(view.ds), 0) | index)
         x, y, *_ = [*(float(cell[name]) for name in view.coordinates), event.ydata]

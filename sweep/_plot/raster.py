@@ -39,6 +39,8 @@ def show(ax: Axes, view: View, image: np.ndarray, **options: Any) -> AxesImage:
     if x.log or y.log:
         artist.set_transform(FromEven(x, y) + ax.transData)
     artist.set_data(image)
+    # A toolbar would show the bytes of the colour under the pointer.
+    artist.set_mouseover(image.ndim == 2)
     artist.set_clip_path(ax.patch)
     return ax.add_image(artist)
 

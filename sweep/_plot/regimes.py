@@ -10,6 +10,7 @@ import xarray as xr
 
 from bifsweep._analysis.attractors import NEEDED, find, labelled_recipe, start_dimensions
 from bifsweep._analysis.bands import bands
+from bifsweep._analysis.sameness import TooManyAttractors
 from bifsweep._errors import BifsweepError
 from bifsweep._plot import palette, words
 from bifsweep._plot.basins import basin_layer
@@ -30,7 +31,10 @@ def regime_layer(view: View, *, mark_level: bool = True) -> Categories:
         labelled_recipe(ds, "plot")
         layer = _coexistence(view.thinned(MOST_STREAMED // (len(states) * ds.sizes["start"])))
     elif whole and start_dimensions(ds, view.recipe):
-        layer = basin_layer(view)
+        try:
+            layer = basin_layer(view)
+        except TooManyAttractors:
+            layer = replace(_kinds(view), heading="too many attractors to colour each")
     else:
         layer = _kinds(view)
     return _mark_level(layer) if mark_level and "below_level" in ds else layer

@@ -60,16 +60,13 @@ def plot_phase(
 ) -> Axes:
     """Draw a result of `simulate` in the plane of two states, and return the Matplotlib axes.
 
-    The default is the two states that move most late in the run. The first half of the run is grey, a ring
+    The default is two states that keep moving, out of step. The first half of the run is grey, a ring
     marks its start and a dot its end. A model with one state gets its rate of change as `y`.
     """
     known = states_of(ds)
     check_states(known, [name for name in (x, y) if name])
-    free = sorted(
-        [name for name in _liveliest(ds, known) if name not in (x, y)][: (not x) + (not y)], key=known.index
-    )
-    x = x or (free.pop(0) if free else known[0])
-    y = y or (free.pop(0) if free else None)
+    x = x or _partner(ds, y) or known[0]
+    y = y or _partner(ds, x)
     if y is None:
         rate = np.gradient(_unwrapped(ds, x), ds["t"].values)
         up, along = _broken(ds, rate, x)
@@ -145,13 +142,17 @@ def _outline(t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return t[index], values[index]
 
 
-def _liveliest(ds: xr.Dataset, names: Sequence[str]) -> list[str]:
-    """States that keep moving, then those that stay present, then the rest; in model order within each."""
+def _partner(ds: xr.Dataset, other: str | None) -> str | None:
+    """The first state that keeps moving and does not merely copy `other`, or else the next best."""
 
-    def calm(name: str) -> tuple[bool, bool]:
-        values = ds[name].values
-        values = values[np.isfinite(values)]
-        late, size = values[3 * len(values) // 4 :], abs(values).max(initial=0)
-        return not late.size or np.ptp(late) <= 1e-2 * size, abs(late).max(initial=0) <= 1e-3 * size
+    def faults(name: str) -> tuple[bool, bool, bool]:
+        values, given = ds[name].values, ds[other or name].values
+        reached = np.isfinite(values) & np.isfinite(given)
+        size = abs(values[reached]).max(initial=0)
+        late, given = (v[reached][reached.sum() // 2 :] for v in (values, given))
+        if not late.size or np.ptp(late) <= 1e-2 * size:
+            return True, abs(late).max(initial=0) <= 1e-2 * size, False
+        with np.errstate(all="ignore"):
+            return False, False, other is not None and abs(np.corrcoef(late, given)[0, 1]) > 0.9
 
-    return sorted(names, key=calm)
+    return min((name for name in states_of(ds) if name != other), key=faults, default=None)

@@ -14,6 +14,8 @@ from bifsweep._plot.regimes import regime_layer
 from bifsweep._plot.view import MOST_STREAMED, View
 from bifsweep.kernels.outcomes import Regime
 
+MOST_NAMED_COUNTS = 9
+
 
 def make_layer(
     view: View, variable: str | None, state: str | None = None, *, mark_level: bool = True
@@ -47,9 +49,13 @@ def make_layer(
     if "flag_meanings" in array.attrs:
         meanings = [meaning.replace("_", " ") for meaning in array.attrs["flag_meanings"].split()]
         names = dict(zip(array.attrs["flag_values"], meanings, strict=True))
-        return _named(view, values, names, label, pending)
+        if np.isin(values, list(names)).all():
+            return _named(view, values, names, label, pending)
     if variable in ("peaks", "locking"):
         # Zero stands for a run that is not periodic.
+        counts = {count: str(count or "none") for count in np.union1d(values, 0).tolist()}
+        if len(counts) <= MOST_NAMED_COUNTS:
+            return _named(view, values, counts, label, pending)
         values = np.where(values == 0, np.nan, values)
     return Quantity(view, np.where(pending | ~np.isfinite(values), np.nan, values), label, pending)
 

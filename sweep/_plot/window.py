@@ -49,10 +49,7 @@ class Window:
         height = min(0.036, 0.3 / max(len(sliders), 1))
         bottom = 0.225 + height * len(sliders)
         self.map = figure.add_axes((0.06, bottom, 0.385, 0.95 - bottom))
-        self.series = figure.add_axes((0.725, 0.64, 0.21, 0.26))
-        self.phase = figure.add_axes((0.725, 0.21, 0.21, 0.34))
-        self.series.set_axis_off()
-        self.phase.set_axis_off()
+        self.run_panels: list[Axes] = []
         self.sliders = {}
         for row, (dim, (name, first, last, now)) in enumerate(list(sliders.items())[::-1]):
             ax = figure.add_axes((0.1, 0.145 + height * row, 0.29, 0.7 * height))
@@ -91,11 +88,12 @@ class Window:
         self.figure.canvas.draw_idle()
 
     def show_run(self, run: xr.Dataset, title: str) -> None:
-        for ax in (self.series, self.phase):
-            ax.clear()
-            ax.set_axis_on()
-        plot_series(run, ax=self.series).set_title(plain(title), loc="left", size="small")
-        plot_phase(run, ax=self.phase)
+        # New axes each time, or the toolbar's Home would give them the limits of an earlier run.
+        for ax in self.run_panels:
+            ax.remove()
+        series = plot_series(run, ax=self.figure.add_axes((0.725, 0.64, 0.21, 0.26)))
+        series.set_title(plain(title), loc="left", size="small")
+        self.run_panels = [series, plot_phase(run, ax=self.figure.add_axes((0.725, 0.21, 0.21, 0.34)))]
         self.figure.canvas.draw_idle()
 
     def write(self, *, info: str | None = None, status: str | None = None) -> None:
@@ -128,7 +126,8 @@ class Window:
             if artist is not self.marker
         ]
 
-    def nearest_point(self, x: np.ndarray, y: np.ndarray, pixel: tuple[float, float]) -> int | None:
+    def nearest_point(self, x: np.ndarray, y: np.ndarray, point: tuple[float, float]) -> int | None:
+        pixel = self.map.transData.transform(point)
         distance = np.hypot(*(self.map.transData.transform(np.column_stack([x, y])) - pixel).T)
         return int(distance.argmin()) if distance.min() <= 10 else None
 

@@ -22,6 +22,8 @@ PASSES = (16, 8, 4, 2, 1)
 # Runs times states, which bounds the memory of a pass at about 250 MB.
 MOST_VALUES = 2**22
 RUNS_A_CALL = 4096
+# One core is left for the window.
+THREADS = max(1, CPU_COUNT - 1)
 
 Limits = Sequence[tuple[float, float]]
 
@@ -65,7 +67,7 @@ def _computed(view: View, axes: Sequence[Axis], cancel: Event) -> View:
         v.name: np.empty((prod(shape), *[len(recipe.initial)] * bool(v.dimension)), v.dtype)
         for v in recipe.settings.variables
     }
-    step = min(RUNS_A_CALL, -(-prod(shape) // CPU_COUNT))
+    step = min(RUNS_A_CALL, -(-prod(shape) // THREADS))
 
     def fill(first: int) -> None:
         part = slice(first, min(first + step, prod(shape)))
@@ -73,7 +75,7 @@ def _computed(view: View, axes: Sequence[Axis], cancel: Event) -> View:
         for name, values in compute(recipe.model, recipe.settings, *inputs, cancel).items():
             arrays[name][part] = values
 
-    with ThreadPoolExecutor(CPU_COUNT) as pool:
+    with ThreadPoolExecutor(THREADS) as pool:
         list(pool.map(fill, range(0, prod(shape), step)))
     for v in recipe.settings.variables:
         values = arrays[v.name].reshape(shape + arrays[v.name].shape[1:])

@@ -68,17 +68,17 @@ def test_mirror_images_with_equal_statistics_are_two_and_phases_are_one():
     np.testing.assert_array_equal(found.basin, np.tile(ahead > 0, (3, 1)))
 
 
-def test_lorenz_has_one_strange_attractor_and_pairs_of_mirror_cycles():
+def test_lorenz_has_one_strange_attractor_and_pairs_of_mirror_images():
     model = bifsweep.Model(
         {"x": "10*(y - x)", "y": "x*(rho - z) - y", "z": "x*y - 8/3*z"},
         parameters={"rho": 28},
         initial={"x": 1, "y": 1, "z": 1},
     )
     box = sample_box({"x": (-20, 20), "y": (-20, 20), "z": (0, 40)}, 16)
-    found = attractors(sweep(model, {"rho": [10, 28, 100.5, 350]}, starts=box, progress=False))
-    # Two equilibria, the butterfly, a lopsided cycle with its mirror image, and one symmetric cycle.
-    assert found.coexisting.values.tolist() == [2, 1, 2, 1]
-    assert found.regime.max("attractor").values.tolist() == [1, Regime.CHAOTIC, 2, 2]
+    found = attractors(sweep(model, {"rho": [10, 28, 100.5, 212, 350]}, starts=box, progress=False))
+    # Two equilibria, the butterfly, a pair of lopsided cycles, a pair of chaotic bands, one cycle.
+    assert found.coexisting.values.tolist() == [2, 1, 2, 2, 1]
+    assert found.regime.max("attractor").values.tolist() == [1, Regime.CHAOTIC, 2, Regime.CHAOTIC, 2]
 
 
 def test_basins_agree_with_scipy():

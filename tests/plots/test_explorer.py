@@ -78,22 +78,25 @@ def test_a_click_shows_the_run_of_that_cell_and_a_drag_does_not(cube):
     send(window.map, "button_press_event", (1, 0.6), button=1)
     send(window.map, "button_release_event", (3, 1), button=1)
     settle(explorer)
-    assert not window.series.lines
+    assert not window.run_panels
     click(window.map, (1, 1))
     settle(explorer)
-    prey, predator = (line.get_ydata() for line in window.series.lines)
+    series, phase = window.run_panels
+    prey, predator = (line.get_ydata() for line in series.lines)
     np.testing.assert_allclose(
         [prey[0], prey[-1], predator[-1]], [1, 8 / 17, 0.4 * 9 / 17 * 25 / 17], rtol=0.02
     )
-    assert window.phase.lines[-1].get_xydata().tolist() == [[prey[-1], predator[-1]]]
+    assert phase.lines[-1].get_xydata().tolist() == [[prey[-1], predator[-1]]]
 
 
 def test_a_slider_moves_through_a_further_axis(cube):
     explorer = explore(cube)
     slider = explorer.window.sliders["d"]
     assert slider.valtext.get_text() == "0.4"
+    click(explorer.window.map, (4, 0.8))
     click(slider.ax, (0.9, 0.5))
     settle(explorer)
+    assert explorer.window.run_panels[0].get_title("left").endswith("only N survives")
     assert slider.valtext.get_text() == "1.2"
     assert labels_of(explorer.window.map) == ["equilibrium, only N survives"]
     assert "only N survives" in hover(explorer, (4, 0.8))

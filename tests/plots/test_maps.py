@@ -185,6 +185,15 @@ def test_basins_of_one_kind_get_different_colours():
     assert ax.get_xlabel() == "start of n0"
 
 
+def test_countless_attractors_fall_back_to_kinds(monkeypatch):
+    monkeypatch.setattr("bifsweep._analysis.sameness.MOST_ATTRACTORS", 3)
+    ds = painted(community(2), {"n0": [1, 2, 3, 4], "n1": [1, 2]})
+    paint(ds, True, at=ds.n0)
+    assert labels_of(plot_map(ds, ax=new_axes())) == ["equilibrium, all survive"]
+    with pytest.raises(BifsweepError, match="more than 3"):
+        bifsweep.attractors(ds)
+
+
 def test_dips_of_survivors_are_dotted():
     ds = painted(community(2), {"a": [1, 2], "b": [1, 2]}, extinction_level=1e-3)
     paint(ds, True, below_level=[0, 1])
