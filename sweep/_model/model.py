@@ -93,6 +93,14 @@ class Model:
         return self._spec.equations
 
     @property
+    def definitions(self) -> Mapping[str, str]:
+        return self._spec.definitions
+
+    @property
+    def functions(self) -> Mapping[str, str]:
+        return self._spec.functions
+
+    @property
     def parameters(self) -> Mapping[str, float]:
         return self._spec.parameters
 

@@ -15,6 +15,7 @@ from bifsweep._model.algebra import (
     power,
     split_power,
     subexpressions,
+    subtract,
     transform,
 )
 from bifsweep._model.numeric import identical
@@ -53,14 +54,20 @@ def simple_zero(expr: Expr) -> tuple[Expr, Expr] | None:
         twice = multiply(S(2), expr.args[0])
         return expr.args[0], divide(S(2), add(apply(Bernoulli, twice), apply(Bernoulli, negate(twice))))
     if expr.is_Add and len(expr.args) == 2:
-        for term, other in (expr.args, expr.args[::-1]):
-            factors = sympy.Mul.make_args(term)
-            exponents = [_logarithm(factor) for factor in factors]
-            scale = multiply(*(f for f, a in zip(factors, exponents, strict=True) if a is None))
-            if any(a is not None for a in exponents) and identical(scale, negate(other)):
-                a = add(*(a for a in exponents if a is not None))
-                return a, divide(scale, apply(Bernoulli, a))
+        # c*exp(a) - c*exp(b), where b is usually zero.
+        (c, a), (d, b) = sorted(map(_exponential, expr.args), key=lambda pair: pair[1] is S.Zero)
+        if a != b and identical(c, negate(d)):
+            gap = subtract(a, b)
+            return gap, divide(multiply(c, apply(sympy.exp, b)), apply(Bernoulli, gap))
     return None
+
+
+def _exponential(term: Expr) -> tuple[Expr, Expr]:
+    """(c, a) where the term is c*exp(a)."""
+    logarithms = {factor: _logarithm(factor) for factor in sympy.Mul.make_args(term)}
+    if all(a is None for a in logarithms.values()):
+        return term, S.Zero
+    return multiply(*(f for f, a in logarithms.items() if a is None)), add(*filter(None, logarithms.values()))
 
 
 def _logarithm(factor: Expr) -> Expr | None:

@@ -41,7 +41,12 @@ formulas = st.recursive(
     st.sampled_from(["x", "x", "y", "t", "a", "0", "1", "2", "0.3", "pi"]), grown, max_leaves=10
 )
 # Python is the reference, and runs only the formulas drawn above.
-PYTHON = vars(math) | {"abs": abs, "max": max, "heav": lambda u: float(u >= 0), "mod": lambda u, v: u % v}
+PYTHON = vars(math) | {
+    "abs": math.fabs,
+    "max": max,
+    "heav": lambda u: float(u >= 0),
+    "mod": lambda u, v: u % v,
+}
 
 
 def outcome(read, *args, **keys):

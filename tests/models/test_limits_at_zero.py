@@ -73,6 +73,7 @@ REMOVABLE = [
     ("(x - K)*(e^(x - K) - 1)^-1", 4, 1, lambda x: rate_function(x - 4)),
     ("(a*x + K)/(1 - exp(-(x + K/a)))", -2, 2, lambda x: 2 * rate_function(-x - 2)),
     ("(x^2 - y - 1)/(1 - exp(-a*(x^2 - y - 1)))", 2, 0.5, lambda x: rate_function(8 - 2 * x * x) / 2),
+    ("(x - K)/(exp(x/a) - exp(K/a))", 4, 2 / math.e**2, lambda x: (x - 4) / (math.exp(x / 2) - math.e**2)),
     ("x/(10^x - 1)", 0, 1 / math.log(10), lambda x: x / (10**x - 1)),
     (
         "n^2*a*x/K*(y - m*exp(-n*a*x/K))/(1 - exp(-n*a*x/K))",

@@ -88,7 +88,7 @@ class Formulas:
             return local[key] if key in local else self._name(node.text)
         if node.kind == "call" and not self._names.find(key):
             if key in _REFUSED:
-                raise BifsweepError(unsupported(f"{_REFUSED[key]} ({key})"))
+                raise BifsweepError(unsupported(f"{_REFUSED[key]} (the function {key})"))
             if key == "sum" and len(node.args) == 3:
                 return self._sum(*node.args, local)
             if key == "shift" and len(node.args) == 2:
