@@ -21,6 +21,8 @@ _HOMES = {
     "attractors": "_analysis.attractors",
     "equilibria": "_borders.equilibria",
     "table": "_borders.table",
+    "diagram": "_borders.diagram",
+    "plot_diagram": "_plot.diagrams",
     "plot_map": "_plot.maps",
     "plot_ranges": "_plot.ranges",
     "plot_series": "_plot.trajectories",

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from bifsweep._borders.line import Line
-from bifsweep._engine.cells import compute
+from bifsweep._engine.cells import compute, controls_of
 from bifsweep._engine.settings import Settings
+from bifsweep.kernels.advance import advance
 from bifsweep.kernels.evidence.findings import wrap
 from bifsweep.kernels.outcomes import Reason, Regime
 from bifsweep.kernels.records import Bools, Floats
@@ -27,7 +28,7 @@ _SMOOTH = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """One run. The fields after the first are variables of a result."""
+    """One run. The fields between `value` and `start` are variables of a result."""
 
     value: float
     regime: int
@@ -43,6 +44,7 @@ class Cell:
     decided_at: float
     steps: int
     stiff: bool
+    start: Floats
 
     @cached_property
     def kind(self) -> tuple[int, bytes, bool]:
@@ -55,16 +57,20 @@ class Cell:
         return self.regime in (Regime.UNDECIDED, Regime.PENDING) or self.reason == Reason.CRITICAL
 
 
-VARIABLES = tuple(field.name for field in fields(Cell))[1:]
+VARIABLES = tuple(field.name for field in fields(Cell))[1:-1]
 
 
-def cells_of(values: Floats, arrays: Mapping[str, Any]) -> list[Cell]:
-    return [Cell(float(v), *rest) for v, *rest in zip(values, *(arrays[k] for k in VARIABLES), strict=True)]
+def cells_of(values: Floats, starts: Floats, arrays: Mapping[str, Any]) -> list[Cell]:
+    return [
+        Cell(float(v), *rest)
+        for v, *rest in zip(values, *(arrays[k] for k in VARIABLES), starts.T, strict=True)
+    ]
 
 
 def run(line: Line, values: Floats, starts: Floats | None = None) -> list[Cell]:
     parameters, own = line.inputs(values)
-    return cells_of(values, compute(line.model, line.settings, parameters, own if starts is None else starts))
+    starts = own if starts is None else starts
+    return cells_of(values, starts, compute(line.model, line.settings, parameters, starts))
 
 
 def run_together(requests: Sequence[tuple[Line, Floats]], settings: Settings) -> list[list[Cell]]:
@@ -73,8 +79,17 @@ def run_together(requests: Sequence[tuple[Line, Floats]], settings: Settings) ->
         return []
     parameters, starts = map(np.hstack, zip(*(line.inputs(values) for line, values in requests), strict=True))
     results = compute(requests[0][0].model, replace(settings, spectrum=False), parameters, starts)
-    cells = iter(cells_of(np.concatenate([values for _, values in requests]), results))
+    cells = iter(cells_of(np.concatenate([values for _, values in requests]), starts, results))
     return [[next(cells) for _ in values] for _, values in requests]
+
+
+def moved_on(line: Line, values: Floats, x: Floats, until: Floats) -> Floats:
+    """Where runs from the columns of x are at those times, or once they have spent a few budgets."""
+    runs, controls = line.runs(values, x), controls_of(line.model, line.settings)
+    advance(line.system, runs, controls, steps=4.0 * controls.max_steps, until=until)
+    later = runs.states(line.system)[: line.n]
+    # A population in a dip too deep for a float is still there.
+    return np.where(line.logarithmic[:, None] & (later == 0), np.sign(x) * 1e-300, later)
 
 
 def sizes_of(line: Line, cells: Sequence[Cell]) -> Floats:
@@ -86,7 +101,8 @@ def sizes_of(line: Line, cells: Sequence[Cell]) -> Floats:
 def difference(line: Line, a: Cell, b: Cell, sizes: Floats) -> Floats:
     """From one attractor to another, in extremes, means and period. What either lacks counts as equal."""
     change = np.array([b.minimum - a.minimum, b.maximum - a.maximum, b.mean - a.mean])
-    change = np.where(line.angles, wrap(change), change) / sizes
+    turning = line.angles & (np.fmin(a.maximum - a.minimum, b.maximum - b.minimum) > 6)
+    change = np.where(turning, 0.0, np.where(line.angles, wrap(change), change) / sizes)
     return np.nan_to_num(np.append(change, np.log(b.period / a.period)))
 
 

@@ -18,7 +18,7 @@ from bifsweep.kernels.records import Bools, Floats
 
 _ITERATIONS = 8
 # The cosine of the sharpest turn in one step.
-_STRAIGHT = 0.97
+_STRAIGHT = 0.94
 # A crossing is closed in by points this share of its bracket either side of the estimate. Points on it
 # would be useless: where two branches meet, Newton's method is singular.
 _MARGIN = 0.03
@@ -43,10 +43,14 @@ class Curve(ABC):
     fine: float
     shortest: float
 
-    def __init__(self, line: Line, x: Floats, value: float, sizes: Floats, unit: float, time: float) -> None:
+    def __init__(
+        self, line: Line, x: Floats, value: float, sizes: Floats, unit: float, time: float, log: bool = False
+    ) -> None:
+        """`unit` is the change of the parameter, or with `log` of its logarithm, that counts as 1."""
         self.line, self.origin, self.sizes, self.unit, self.time = line, value, sizes, unit, time
+        self.log = log
         # A face or a law that holds only at this very value is of no use for leaving it.
-        nearby = value + unit * np.array([0.0, 1e-3])
+        nearby = self.values(np.array([0.0, 1e-3]))
         zero = np.column_stack([x == 0, line.start(value) == 0])
         self.absent, never = line.faces(zero, sizes, nearby, time).T
         self.free: Bools = ~self.absent
@@ -54,8 +58,14 @@ class Curve(ABC):
         self.kept: Bools = ~(never & self.absent & line.populations)
         self.laws = line.laws(sizes, nearby, time)
 
+    def values(self, places: Floats) -> Floats:
+        return self.origin * np.exp(self.unit * places) if self.log else self.origin + self.unit * places
+
     def value(self, u: Floats) -> float:
-        return float(self.origin + self.unit * u[-1])
+        return float(self.values(u[-1:])[0])
+
+    def place(self, value: float) -> float:
+        return float(np.log(value / self.origin) if self.log else value - self.origin) / self.unit
 
     @abstractmethod
     def state(self, u: Floats) -> Floats: ...
@@ -158,7 +168,7 @@ def walk(
         yield new, crossings
         if last:
             return
-        step = min(longest, step * (2.0 if new.tangent @ point.tangent > 0.995 else 1.0))
+        step = min(longest, step * (2.0 if new.tangent @ point.tangent > 0.99 else 1.0))
         point = new
 
 
@@ -194,8 +204,9 @@ def _real_part(k: int, point: Point) -> float:
 def _close_in(
     curve: Curve, a: Point, b: Point, signal: Signal, test: Callable[[Point], float]
 ) -> Crossing | None:
-    last = np.inf
-    while (width := float(np.linalg.norm(b.u - a.u))) > curve.fine:
+    # A short step means a sharp bend, on which a straight line holds for less.
+    last, fine = np.inf, float(np.clip(np.linalg.norm(b.u - a.u) / 50, curve.fine / 30, curve.fine))
+    while (width := float(np.linalg.norm(b.u - a.u))) > fine:
         if not width < 0.999 * last:
             return None
         origin, chord, estimate = a.u, b.u - a.u, _share(test(a), test(b))
@@ -210,12 +221,12 @@ def _close_in(
                 break
             a = point
     u, direction = a.u + _share(test(a), test(b)) * (b.u - a.u), (b.u - a.u) / width
-    before, after = (correct(curve, u + side * 3 * curve.fine * direction, direction) for side in (-1, 1))
+    before, after = (correct(curve, u + side * 3 * fine * direction, direction) for side in (-1, 1))
     if before is None or after is None:
         return None
     # A test that passes through zero is as steep next to the crossing as across it.
     slope = (test(b) - test(a)) / width
-    if not all(0.3 < test(p) / (side * 3 * curve.fine * slope) < 3 for side, p in ((-1, before), (1, after))):
+    if not all(0.3 < test(p) / (side * 3 * fine * slope) < 3 for side, p in ((-1, before), (1, after))):
         return None
     return Crossing(u, frozenset([signal]), before, after)
 

@@ -17,7 +17,7 @@ from bifsweep.kernels.runs import Runs
 from bifsweep.kernels.work import Status
 
 _NUDGE = 1e-3
-_RTOL, _STIFF_RTOL = 1e-12, 1e-9
+_RTOL, _STIFF_RTOL = 1e-11, 1e-9
 _PHASES = 64
 # A lap this much slower than the first has shrunk onto an equilibrium, which closes any lap.
 _COLLAPSED = 1e-2
@@ -29,7 +29,7 @@ class Cycle(Curve):
     Under forcing, the period is given and the point is the one at phase zero.
     """
 
-    tolerance, fine, shortest = 1e-8, 1e-3, 1e-3
+    tolerance, fine, shortest = 1e-8, 1e-3, 3e-5
 
     def __init__(self, line: Line, cell: Cell, sizes: Floats, unit: float, forced: bool) -> None:
         super().__init__(line, cell.final, cell.value, sizes, unit, cell.decided_at * line.system.clock)
@@ -61,7 +61,7 @@ class Cycle(Curve):
 
     def linearise(self, u: Floats) -> Linearised:
         line, n, free, scale = self.line, self.line.n, self.free, self.scale
-        values = self.value(u) + self.unit * _NUDGE * np.array([0.0, -1.0, 1.0])
+        values = self.values(u[-1] + _NUDGE * np.array([0.0, -1.0, 1.0]))
         x = self.state(u)
         begin, period = self.span(u, values)
         runs = self._runs(values, x[:, None].repeat(3, axis=1), begin)

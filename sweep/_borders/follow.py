@@ -15,7 +15,9 @@ from bifsweep.kernels.outcomes import Reason
 from bifsweep.kernels.records import Floats
 
 _LONGEST_STEP = 0.4
-_MOST_STEPS = {Rest: 300, Cycle: 40}
+_MOST_STEPS = {Rest: 300, Cycle: 80}
+# A cycle that changes for so many steps while the parameter does not is running into a face or a saddle.
+_STALLED_STEPS, _STALLED = 3, 2e-4
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,11 @@ def follow(line: Line, cell: Cell, target: float, sizes: Floats, unit: float) ->
     curve, point = begun
     end = (target - cell.value) / unit
     bounds = (-np.inf, end) if end > 0 else (end, np.inf)
-    for point, crossings in walk(curve, begun[1], bounds, _LONGEST_STEP, _MOST_STEPS[type(curve)]):  # noqa: B007
+    stalled = 0
+    for point, crossings in walk(curve, begun[1], bounds, _LONGEST_STEP, _MOST_STEPS[type(curve)]):
+        stalled = (stalled + 1) * (isinstance(curve, Cycle) and abs(point.tangent[-1]) < _STALLED)
+        if stalled > _STALLED_STEPS:
+            return Fate()
         if crossings:
             event = events.name(curve, crossings[0])
             return Fate(event=event if event.kind != events.UNKNOWN else None)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bifsweep._borders.cells import APERIODIC, CLOSE, Cell, distance, may_differ, run_together
+from bifsweep._borders.cells import APERIODIC, CLOSE, Cell, distance, may_differ, moved_on, run, run_together
 from bifsweep._borders.events import BASIN, SUPERCRITICAL, UNKNOWN, Event
 from bifsweep._borders.follow import Fate, follow
 from bifsweep._borders.line import Line
@@ -29,6 +29,8 @@ _GENTLE, _WARY = (0.3, 0.04), (0.3, 0.04, 4e-3, 4e-4, 4e-5)
 # Two attractors are one if they agree to this share of the states' sizes.
 _SAME = 2e-3
 _PROBE_RTOL = 1e-9
+# A run that seems aperiodic goes on for this many times as long, unless the bracket is already this narrow.
+_PATIENCE, _LINGERING = 6.0, 3e-5
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ def locate(brackets: Sequence[Bracket], precision: float = PRECISION) -> list[Bo
             settings = settings if aperiodic or precision > PRECISION else _sharpened(settings)
             answers = run_together([(inquiry.bracket.line, inquiry.values) for inquiry in asked], settings)
             for inquiry, cells in zip(asked, answers, strict=True):
-                brackets += _digest(inquiry, [cell for cell in cells if not cell.doubtful], borders)
+                brackets += _digest(inquiry, _settled(inquiry.bracket, cells), borders)
     return sorted(borders, key=lambda border: border.event.value)
 
 
@@ -116,7 +118,7 @@ def _inquire(bracket: Bracket, precision: float, borders: list[Border]) -> _Inqu
         ahead = bracket.follow(below, above.value)
         if bracket.same(ahead.survivor, above):
             return None
-        back = bracket.follow(above, below.value)
+        back = Fate() if _doubles(ahead, below, above) else bracket.follow(above, below.value)
         neutral = below.reason == above.reason == Reason.NEUTRAL and not (ahead.begun and back.begun)
         if (neutral and below.kind == above.kind) or (not ahead.event and bracket.same(back.survivor, below)):
             return None
@@ -176,7 +178,9 @@ def _digest(inquiry: _Inquiry, cells: list[Cell], borders: list[Border]) -> list
     if not (cells or ahead or back):
         _conclude(bracket, borders)
         return []
-    chain = _outside_chaos([bracket.below, *cells, bracket.above])
+    chain = [bracket.below, *cells, bracket.above]
+    if (chain[0].regime in APERIODIC) != (chain[-1].regime in APERIODIC):
+        return _towards_chaos(inquiry, chain, borders)
     holds = [
         [event is not None and a.value <= event.value <= b.value for event in (ahead, back)]
         for a, b in zip(chain, chain[1:], strict=False)  # noqa: RUF007
@@ -224,8 +228,55 @@ def _is_continuous(bracket: Bracket, chain: list[Cell], i: int, holds_event: boo
     return bracket.same(bracket.follow(a, b.value).survivor, b)
 
 
-def _outside_chaos(chain: list[Cell]) -> list[Cell]:
-    """Up to the first run that is like an aperiodic end. Windows beyond it are not the border that is sought."""
-    if chain[-1].regime in APERIODIC:
-        return chain[: 1 + next(i for i, cell in enumerate(chain) if i and cell.kind == chain[-1].kind)]
-    return _outside_chaos(chain[::-1])[::-1] if chain[0].regime in APERIODIC else chain
+def _towards_chaos(inquiry: _Inquiry, chain: list[Cell], borders: list[Border]) -> list[Bracket]:
+    """Only named steps from the regular side count. Between them and chaos lie windows without end."""
+    bracket, event = inquiry.bracket, inquiry.ahead or inquiry.back
+    rising = chain[-1].regime in APERIODIC
+    chain = chain if rising else chain[::-1]
+    chain = chain[: 1 + next(i for i, cell in enumerate(chain) if cell.kind == chain[-1].kind)]
+
+    def between(a: Cell, b: Cell) -> Bracket:
+        below, above = (a, b) if rising else (b, a)
+        return replace(bracket, below=below, above=above, round=bracket.round + 1)
+
+    def alike(cell: Cell) -> bool:
+        ended = event is not None and (cell.value > event.value) == rising
+        return (
+            not ended and cell.kind == chain[0].kind and not abs(np.log(cell.period / chain[0].period)) > 0.1
+        )
+
+    last = next(i for i, cell in enumerate(chain[1:]) if not alike(cell))
+    step = between(*chain[last : last + 2])
+    if not (event and step.below.value <= event.value <= step.above.value):
+        return [between(chain[last], chain[-1])]
+    borders.append(Border(event, step))
+    if last + 2 == len(chain):
+        return []
+    rest = replace(between(chain[last + 1], chain[-1]), round=1, depth=bracket.depth + 1, basin=False)
+    if rest.depth < _DEEPEST_SPLIT:
+        return [rest]
+    _conclude(rest, borders)
+    return []
+
+
+def _settled(bracket: Bracket, cells: list[Cell]) -> list[Cell]:
+    """Run on where a run has not settled between regular cells: it may only linger on a basin's edge."""
+    restless = (*APERIODIC, *[Regime.UNDECIDED] * bracket.basin)
+    wandering = [cell for cell in cells if cell.regime in restless]
+    if wandering and not (bracket.aperiodic or bracket.line.system.clock):
+        if bracket.width < _LINGERING * abs(bracket.middle):
+            return [cell for cell in cells if cell not in wandering and not cell.doubtful] * (
+                len(wandering) < 3
+            )
+        line = replace(bracket.line, settings=_sharpened(bracket.line.settings))
+        values, finals = np.array([c.value for c in wandering]), np.array([c.final for c in wandering]).T
+        later = moved_on(line, values, finals, _PATIENCE * np.array([c.decided_at for c in wandering]))
+        again = dict(zip(wandering, run(line, values, later), strict=True))
+        cells = [again.get(cell, cell) for cell in cells]
+    return [cell for cell in cells if not cell.doubtful]
+
+
+def _doubles(fate: Fate, cell: Cell, other: Cell) -> bool:
+    """Whether the other cell's cycle is the one that this cell's doubles into."""
+    doubling = fate.event is not None and fate.event.kind == "period_doubling"
+    return doubling and cell.kind == other.kind and abs(other.period / cell.period - 2) < 0.05

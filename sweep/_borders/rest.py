@@ -16,7 +16,7 @@ class Rest(Curve):
     tolerance, fine, shortest = 1e-11, 3e-5, 1e-6
 
     def coordinates(self, x: Floats, value: float) -> Floats:
-        return np.append((x / self.sizes)[self.free], (value - self.origin) / self.unit)
+        return np.append((x / self.sizes)[self.free], self.place(value))
 
     def state(self, u: Floats) -> Floats:
         x = np.zeros(self.line.n)
@@ -25,7 +25,7 @@ class Rest(Curve):
 
     def linearise(self, u: Floats) -> Linearised:
         line, sizes, free = self.line, self.sizes[:, None], self.free
-        values = self.value(u) + self.unit * _NUDGE * np.array([0.0, -1.0, 1.0])
+        values = self.values(u[-1] + _NUDGE * np.array([0.0, -1.0, 1.0]))
         x = self.state(u)[:, None].repeat(3, axis=1)
         rates, _, jacobian = line.field(x, values, self.time)
         rates, matrix = rates / sizes, jacobian[..., 0] * self.sizes / sizes

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bifsweep._analysis.attractors import labelled_recipe
-from bifsweep._borders.cells import AT_REST, ATTRACTING, VARIABLES, Cell, cells_of
+from bifsweep._borders.cells import AT_REST, ATTRACTING, VARIABLES, Cell, cells_of, run
 from bifsweep._borders.line import Line
 from bifsweep._borders.stretches import Stretch, stretches
 from bifsweep._errors import BifsweepError
@@ -85,10 +85,9 @@ def _line(ds: xr.Dataset, recipe: Recipe, coordinate: str) -> tuple[Line, list[C
     base = np.concatenate(recipe.inputs(ds["regime"].isel({dim: 0})))[:, 0]
     line = Line.of(recipe, recipe.varied[coordinate], base)
     values, order = np.unique(ds[coordinate].values, return_index=True)
-    cells = cells_of(values, {name: ds[name].transpose(dim, ...).values[order] for name in VARIABLES})
+    arrays = {name: ds[name].transpose(dim, ...).values[order] for name in VARIABLES}
+    cells = cells_of(values, line.inputs(values)[1], arrays)
     if "computed" in ds:
-        from bifsweep._borders.cells import run
-
         inferred = np.flatnonzero(
             ~ds["computed"].values[order] & (ds["regime"].values[order] != Regime.PENDING)
         )

@@ -22,6 +22,7 @@ COMMANDS: list[str] = [
     "plot",
     "table",
     "equilibria",
+    "diagram",
     "explore",
     "simulate",
     "retry",

@@ -1,0 +1,169 @@
+"""All branches of equilibria over a range, by continuation from every equilibrium that turns up."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bifsweep._borders import events
+from bifsweep._borders.continuation import Point, along_parameter, correct, walk
+from bifsweep._borders.events import Event
+from bifsweep._borders.line import Line
+from bifsweep._borders.rest import Rest
+from bifsweep._borders.search import search
+from bifsweep.kernels.evidence.findings import wrap
+from bifsweep.kernels.records import Bools, Floats
+
+MOST_BRANCHES = 100
+_LONGEST_STEP, _MOST_STEPS = 0.025, 2000
+# In the states' sizes: a seed this near to a branch lies on it, and a branch this far out has left the picture.
+_ON_BRANCH, _OUT_OF_SIGHT = 3e-3, 30.0
+# Searches spread over the range, further ones beside branch points, and how far beside as a share of the range.
+_SEARCHES, _SEARCHES_BESIDE, _BESIDE = 7, 12, 2e-3
+_EFFORT = 0.25
+
+
+@dataclass(frozen=True)
+class Branch:
+    values: Floats
+    # A point in each row, and whether the piece from each point to the next is stable.
+    states: Floats
+    stable: Bools
+    absent: Bools
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A bifurcation, with the range of each state on the equilibrium or cycle that undergoes it."""
+
+    event: Event
+    minimum: Floats
+    maximum: Floats
+    # Whether it changes an attractor, and not only unstable states.
+    attracting: bool
+
+
+class Tracer:
+    def __init__(self, line: Line, lo: float, hi: float, log: bool, sizes: Floats, time: float) -> None:
+        self.line, self.lo, self.hi, self.log, self.sizes, self.time = line, lo, hi, log, sizes, time
+        self.unit = float(np.log(hi / lo) if log else hi - lo)
+        self.branches: list[Branch] = []
+        self.marks: list[Mark] = []
+        zero = (line.start(lo) == 0)[:, None]
+        self._never = line.faces(zero, sizes, np.array([lo, hi]), time)[:, 0] & line.populations
+
+    def trace_all(self, seeds: Sequence[tuple[float, Floats]]) -> None:
+        """`seeds` are known equilibria, each after its parameter."""
+        shares = (np.arange(_SEARCHES) + 0.382) / _SEARCHES
+        found = [
+            seed for share in (1e-3, *shares, 1 - 1e-3) for seed in self._search(self._moved(self.lo, share))
+        ]
+        if found:
+            # An unstable branch may be far larger than any attractor.
+            largest = self.line.sizes(np.array([x for _, x in found]))
+            self.sizes = (
+                np.clip(largest, self.sizes, 10 * self.sizes) if seeds else np.maximum(largest, self.sizes)
+            )
+        for seed in (*found, *seeds):
+            self._trace(*seed)
+        searched = 0
+        # The list grows as new branches bring their own branch points.
+        for mark in self.marks:
+            if mark.event.kind in ("transcritical", "pitchfork") and searched < _SEARCHES_BESIDE:
+                searched += 1
+                for side in (-_BESIDE, _BESIDE):
+                    for seed in self._search(self._moved(mark.event.value, side)):
+                        self._trace(*seed)
+
+    def _moved(self, value: float, share: float) -> float:
+        moved = value * np.exp(share * self.unit) if self.log else value + share * self.unit
+        return float(np.clip(moved, self.lo, self.hi))
+
+    def _search(self, value: float) -> list[tuple[float, Floats]]:
+        roots, families = search(self.line, value, self.sizes, self.time, _EFFORT)
+        return [(value, x) for x in roots[~families] if not x[self._never].any()]
+
+    def gap(self, a: Floats, b: Floats) -> Floats:
+        return abs(np.where(self.line.angles, wrap(a - b), a - b) / self.sizes).max(axis=-1)
+
+    def covers(self, value: float, x: Floats) -> bool:
+        absent = (x == 0) & self.line.populations
+        return any(
+            (self.gap(states, x) < _ON_BRANCH).any()
+            for branch in self.branches
+            if np.array_equal(branch.absent & self.line.populations, absent)
+            for states in [at_value(branch, value)[0]]
+        )
+
+    def _trace(self, value: float, x: Floats) -> None:
+        if (
+            len(self.branches) >= MOST_BRANCHES
+            or abs(x / self.sizes).max() > _OUT_OF_SIGHT
+            or self.covers(value, x)
+        ):
+            return
+        curve = Rest(self.line, x, value, self.sizes, self.unit, self.time, self.log)
+        u = curve.coordinates(x, value)
+        first = correct(curve, u, along_parameter(u, 1.0))
+        if first is None or abs(first.u - u).max() > _ON_BRANCH:
+            return
+        if abs(first.exponents).min(initial=np.inf) <= 1e-10 * abs(first.exponents).sum():
+            return
+        ahead, stable_ahead, closed = self._half(curve, first)
+        back: list[Floats] = []
+        stable_back: list[bool] = []
+        if not closed:
+            back, stable_back, _ = self._half(curve, Point(first.u, -first.tangent, first.exponents))
+        points = [*back[::-1], first.u, *ahead]
+        if len(points) > 1:
+            values = np.clip([curve.value(u) for u in points], self.lo, self.hi)
+            stable = np.array([*stable_back[::-1], *stable_ahead])
+            self.branches.append(Branch(values, np.array([*map(curve.state, points)]), stable, curve.absent))
+
+    def _half(self, curve: Rest, first: Point) -> tuple[list[Floats], list[bool], bool]:
+        """The points on one side, whether the piece before each is stable, and whether the branch closes."""
+        points: list[Floats] = []
+        stable: list[bool] = []
+        bounds = sorted((curve.place(self.lo), curve.place(self.hi)))
+        last, home = first, curve.state(first.u)
+        for point, crossings in walk(curve, first, (bounds[0], bounds[1]), _LONGEST_STEP, _MOST_STEPS):
+            for crossing in crossings:
+                points.append(crossing.u)
+                stable.append(not crossing.before.unstable)
+                ends = "zero" in crossing.signals
+                attracting = not (crossing.before.unstable and (ends or crossing.after.unstable))
+                self._mark(events.name(curve, crossing), curve.state(crossing.u), attracting)
+                if ends:
+                    return points, stable, False
+            points.append(point.u)
+            stable.append(not point.unstable)
+            if len(points) > 2 and last.u[-1] * point.u[-1] <= 0:
+                a, b = curve.state(last.u), curve.state(point.u)
+                share = last.u[-1] / (last.u[-1] - point.u[-1])
+                if self.gap(a + share * (b - a), home) < _ON_BRANCH / 3:
+                    points[-1] = last.u + share * (point.u - last.u)
+                    return points, stable, True
+            if abs(point.u[:-1]).max(initial=0.0) > _OUT_OF_SIGHT:
+                break
+            last = point
+        return points, stable, False
+
+    def _mark(self, event: Event, x: Floats, attracting: bool) -> None:
+        """Where two branches cross, each of them finds the point."""
+        if event.kind == events.UNKNOWN:
+            return
+        x = np.where(self.line.angles, wrap(x), x)
+        for i, mark in enumerate(self.marks):
+            near = self._moved(event.value, -1e-6) <= mark.event.value <= self._moved(event.value, 1e-6)
+            if near and self.gap(x, mark.minimum) < _ON_BRANCH:
+                self.marks[i] = Mark(mark.event, mark.minimum, mark.maximum, mark.attracting or attracting)
+                return
+        self.marks.append(Mark(event, x, x, attracting))
+
+
+def at_value(branch: Branch, value: float) -> tuple[Floats, Bools]:
+    """The states at which a branch passes a value, one a row, and whether each is stable."""
+    a, b = branch.values[:-1], branch.values[1:]
+    pieces = np.flatnonzero(((a - value) * (b - value) <= 0) & (a != b))
+    share = ((value - a[pieces]) / (b - a)[pieces])[:, None]
+    return (1 - share) * branch.states[pieces] + share * branch.states[pieces + 1], branch.stable[pieces]

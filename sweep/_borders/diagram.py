@@ -1,0 +1,218 @@
+"""A bifurcation diagram as data, from a model and a range."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bifsweep._borders import carry
+from bifsweep._borders.branches import Branch, Mark, Tracer
+from bifsweep._borders.cells import AT_REST, ATTRACTING, Cell, run, sizes_of
+from bifsweep._borders.coexistence import Census
+from bifsweep._borders.equilibria import free_name
+from bifsweep._borders.line import Line
+from bifsweep._borders.search import steady_time
+from bifsweep._errors import BifsweepError
+from bifsweep._model.model import Model
+from bifsweep._plot.axis import wants_log
+from bifsweep._run.plan import Plan
+from bifsweep._run.request import make_plan
+from bifsweep.kernels.outcomes import Regime
+
+DEFAULT_COUNT = 300
+MOST_VALUES, MOST_RUNS = 5000, 100_000
+
+
+def diagram(
+    model: Model | str | os.PathLike[str],
+    axis: Mapping[str, ArrayLike],
+    *,
+    starts: Any = None,
+    params: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | None = None,
+    method: str | None = None,
+    rtol: float | None = None,
+    dt: float | None = None,
+    max_steps: int | None = None,
+) -> "Diagram":
+    """Compute the bifurcation diagram along one parameter. `plot_diagram` draws it.
+
+    `axis` is `{name: (lo, hi)}`, or `{name: values}` to choose the values at which runs are made.
+    Equilibria are continued over the whole range. Other attractors are sought from the model's start, from
+    any `starts`, from random starts and from beside unstable equilibria, so one with a small basin can be
+    missed. The other arguments are those of `sweep`.
+
+    The result has the DataFrames `borders`, `equilibria`, `attractors`, `coexisting`, `peaks` and `hysteresis`.
+    """
+    choices: dict[str, Any] = {"method": method, "rtol": rtol, "dt": dt, "max_steps": max_steps}
+    plan = make_plan(model, axis, starts=starts, params=params, initial=initial, **choices)
+    names = list(plan.recipe.axes.values())
+    if len(names) != 1:
+        raise BifsweepError(f"diagram: it needs one parameter varied, not {len(names)}. Fix any others.")
+    if names[0] not in plan.recipe.parameters:
+        raise BifsweepError(
+            f"diagram: {names[0]!r} is a state, and a start moves no attractor. Vary a parameter."
+        )
+    (values,) = plan.dimensions[0].coordinates.values()
+    if not 2 <= len(values) <= MOST_VALUES or plan.size > MOST_RUNS:
+        raise BifsweepError(
+            f"diagram: it takes 2 to {MOST_VALUES:,} values and up to {MOST_RUNS:,} runs, "
+            f"not {len(values):,} and {plan.size:,}. Give two ends, or fewer values or starts."
+        )
+    return Diagram(
+        plan, np.linspace(min(values), max(values), DEFAULT_COUNT) if len(values) == 2 else np.sort(values)
+    )
+
+
+class Diagram:
+    """What `diagram` returns. In each table, `value` is the parameter's."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, plan: Plan, values: np.ndarray) -> None:
+        self._recipe, self._values, self._log = plan.recipe, values, wants_log(values)
+        (self._name,) = plan.recipe.axes.values()
+        self._line = line = Line.of(plan.recipe, self._name)
+        self._own = cells = run(line, values)
+        if len(plan.shape) > 1:
+            starts = plan.inputs(np.arange(plan.shape[1]))[1]
+            cells = cells + run(line, np.tile(values, plan.shape[1]), starts.repeat(len(values), axis=1))
+        census = Census(line, values, sizes_of(line, cells))
+        census.add(cells)
+        census.try_random_starts()
+        cells = [cell for found in census.found for cell in found]
+        self._sizes = census.sizes = sizes_of(line, cells)
+
+        self._branches: list[Branch] = []
+        self._marks: list[Mark] = []
+        time = steady_time(line, values[[0, len(values) // 3, -1]])
+        if time is not None:
+            tracer = Tracer(line, values[0], values[-1], self._log, self._sizes, time)
+            tracer.trace_all([(c.value, c.final) for c in cells if c.regime in AT_REST and not c.doubtful])
+            self._branches, self._marks = tracer.branches, tracer.marks
+            census.try_beside(self._branches, self._marks)
+        census.spread(resting=time is None)
+        self._all_tracks = census.tracks()
+        # The rest lie on branches, which are exact.
+        self._tracks = [
+            track
+            for track in self._all_tracks
+            if time is None
+            or track.cells[0].regime not in AT_REST
+            or 2 * sum(tracer.covers(c.value, c.final) or c.doubtful for c in track.cells) < len(track.cells)
+        ]
+        self._marks = sorted(
+            self._marks + census.finish(self._tracks, self._marks), key=lambda m: m.event.value
+        )
+
+    def __repr__(self) -> str:
+        lo, hi = self._values[[0, -1]]
+        return f"<Diagram of {self._line.model.name}, {self._name} from {lo:g} to {hi:g}: {len(self._marks)} borders>"
+
+    @cached_property
+    def borders(self) -> pd.DataFrame:
+        """The bifurcations, named as in `table`. `attracting` is false where only unstable states change."""
+        rows = [
+            (e.value, e.kind, e.criticality, "+".join(e.invader), mark.attracting, e.detail)
+            for mark in self._marks
+            for e in [mark.event]
+        ]
+        return pd.DataFrame(
+            rows, columns=["value", "boundary", "criticality", "invader", "attracting", "detail"]
+        )
+
+    @cached_property
+    def equilibria(self) -> pd.DataFrame:
+        """Points along each `branch`, in order. `stable` holds from a point to the next."""
+        own, states = ("branch", "value", "stable", "name"), self._line.model.states
+        rows = [
+            (number, value, stable, self._label(branch), *x)
+            for number, branch in enumerate(self._branches)
+            for value, stable, x in zip(
+                branch.values, [*branch.stable, branch.stable[-1]], branch.states, strict=True
+            )
+        ]
+        return pd.DataFrame(rows, columns=[*own, *(free_name(name, own, states) for name in states)])
+
+    @cached_property
+    def attractors(self) -> pd.DataFrame:
+        """What runs reached, a row for each value and attractor. A `track` is one attractor over many values."""
+        return self._describe("track", dict(enumerate(track.cells for track in self._all_tracks)))
+
+    @cached_property
+    def coexisting(self) -> pd.DataFrame:
+        """The ranges from `lo` to `hi` with two or more attractors, and their `count`."""
+        spans = [(track.lo, track.hi) for track in self._tracks]
+        for branch in self._branches:
+            spans += [(min(pair), max(pair)) for pair in _stable_spans(branch)]
+        edges = np.unique(spans)
+        rows: list[list[Any]] = []
+        for lo, hi in zip(edges, edges[1:], strict=False):  # noqa: RUF007
+            count = sum(a <= lo and hi <= b for a, b in spans)
+            # Where one attractor takes over from another, their ends differ by rounding.
+            sliver = 1e-6 * (abs(hi) if self._log else np.ptp(self._values))
+            if count > 1 and hi - lo > sliver:
+                if rows and rows[-1][2] == count and lo - rows[-1][1] <= sliver:
+                    rows[-1][1] = hi
+                else:
+                    rows.append([lo, hi, count])
+        return pd.DataFrame(rows, columns=["lo", "hi", "count"])
+
+    @cached_property
+    def peaks(self) -> pd.DataFrame:
+        """The local maxima of each `state` on every attractor, for an orbit diagram. Computed on first use."""
+        cells = [(number, cell) for number, track in enumerate(self._all_tracks) for cell in track.cells]
+        with np.errstate(all="ignore"):
+            found = carry.peaks(self._line, [cell for _, cell in cells], self._sizes)
+        keys = [(number, cell.value, state) for number, cell in cells for state in self._line.model.states]
+        heights = [part for states in found for part in states]
+        frame = pd.DataFrame(keys, columns=["track", "value", "state"])
+        frame = frame.loc[frame.index.repeat([len(part) for part in heights])].reset_index(drop=True)
+        return frame.assign(peak=np.concatenate([np.empty(0), *heights]))
+
+    @cached_property
+    def hysteresis(self) -> pd.DataFrame:
+        """Sweeps in each `direction`, `up` and `down`, with the state carried over. Computed on first use."""
+        return self._describe("direction", self._sweeps)
+
+    @cached_property
+    def _sweeps(self) -> dict[Any, list[Cell]]:
+        with np.errstate(all="ignore"):
+            up = carry.carried(self._line, self._values, self._line.start(self._values[0]), self._sizes)
+            turn = carry.passed_on(self._line, up[-1:], up[0].start[:, None], self._sizes)[:, 0]
+            return {"up": up, "down": carry.carried(self._line, self._values[::-1], turn, self._sizes)}
+
+    def _label(self, branch: Branch) -> str:
+        present = self._line.names(~(branch.absent & self._line.populations))
+        return self._line.model._equilibrium_name(frozenset(present)) or ""
+
+    def _describe(self, key: str, groups: Mapping[Any, list[Cell]]) -> pd.DataFrame:
+        line = self._line
+        rows = [
+            (
+                label,
+                cell.value,
+                Regime(cell.regime).name.lower(),
+                "+".join(line.names(cell.survives)) if cell.regime in ATTRACTING else "",
+                cell.period,
+                cell.exponent,
+                *cell.minimum,
+                *cell.maximum,
+            )
+            for label, cells in groups.items()
+            for cell in cells
+        ]
+        ranges = [f"{end}_{state}" for end in ("minimum", "maximum") for state in line.model.states]
+        return pd.DataFrame(
+            rows, columns=[key, "value", "regime", "survivors", "period", "exponent", *ranges]
+        )
+
+
+def _stable_spans(branch: Branch) -> list[tuple[float, float]]:
+    """The ends of each stable part that runs one way in the parameter."""
+    heading = np.sign(np.diff(branch.values)) * branch.stable
+    parts = np.split(np.arange(len(heading)), np.flatnonzero(np.diff(heading)) + 1)
+    return [(branch.values[part[0]], branch.values[part[-1] + 1]) for part in parts if heading[part[0]]]

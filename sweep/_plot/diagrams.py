@@ -1,0 +1,233 @@
+"""Bifurcation diagrams: branches and envelopes, peaks, exponents, and sweeps up and down."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from bifsweep._borders.branches import Branch
+from bifsweep._borders.cells import APERIODIC, AT_REST, ATTRACTING, Cell
+from bifsweep._borders.coexistence import Track
+from bifsweep._borders.diagram import Diagram
+from bifsweep._errors import BifsweepError, suggest
+from bifsweep._plot import palette, words
+from bifsweep._plot.axis import Axis
+from bifsweep._plot.border_marks import Legend, draw_marks, name_borders, show_legend
+from bifsweep._plot.figures import given_or_new, new_figure
+from bifsweep._plot.palette import Kind
+from bifsweep._plot.ranges import check_states
+from bifsweep._plot.view import changed_parameters
+from bifsweep.kernels.evidence.findings import wrap
+from bifsweep.kernels.outcomes import Regime
+from bifsweep.kernels.records import Bools
+
+KINDS = ("branches", "peaks", "exponent", "hysteresis")
+MOST_PANELS = 6
+_COEXISTING = "#ececec"
+# Unstable branches are shown up to this many times the attractors' range beyond it.
+_ROOM = 1.5
+
+
+def plot_diagram(
+    diagram: Diagram,
+    state: str | None = None,
+    *,
+    kind: str = "branches",
+    log: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw one state (default: the first) of a result of `diagram`, and return the Matplotlib axes.
+
+    `kind` is `"branches"`, with stable equilibria solid, unstable ones dashed and other attractors as
+    envelopes; `"peaks"`, the orbit diagram; `"exponent"`, the leading exponent of each attractor; or
+    `"hysteresis"`, the sweeps up and down. `log` scales the state's axis.
+    """
+    if not isinstance(diagram, Diagram):
+        raise BifsweepError(
+            f"plot_diagram: expected the result of diagram() but got {type(diagram).__name__}."
+        )
+    if kind not in KINDS:
+        raise BifsweepError(f"kind: unknown kind {kind!r}. {suggest(str(kind), KINDS)}")
+    state = check_states(diagram._line.model.states, [state] if state else [])[0]
+    ax = given_or_new(ax)
+    _finish(diagram, ax, _draw(diagram, ax, kind, state, log), None)
+    return ax
+
+
+def diagram_figure(
+    diagram: Diagram, kinds: Sequence[str], states: Sequence[str], log: bool, title: str | None
+) -> Figure:
+    """A panel for each kind and state. With no kind, branches, and peaks too if cycles double or turn chaotic."""
+    shown = list(states or diagram._line.model.states[:MOST_PANELS])
+    panels = [(kind, state) for kind in kinds or ["branches"] for state in shown]
+    intricate = any(track.cells[0].regime in APERIODIC for track in diagram._tracks) or any(
+        mark.event.kind == "period_doubling" for mark in diagram._marks
+    )
+    panels += [("peaks", shown[0])] * (intricate and not kinds)
+    panels += [("exponent", shown[0])] * any(kind == "peaks" for kind, _ in panels)
+    heights = [{"exponent": 1.1, "peaks": 2.2}.get(kind, 1.7) for kind, _ in panels]
+    figure = new_figure(7.0, max(4.0, sum(heights)))
+    axes = figure.subplots(
+        len(panels), squeeze=False, sharex=True, height_ratios=heights, gridspec_kw={"hspace": 0.1}
+    )
+    legend: Legend = {}
+    for ax, (kind, state) in zip(axes[:, 0], panels, strict=True):
+        legend |= _draw(diagram, ax, kind, state, log)
+        ax.label_outer()
+    _finish(diagram, axes[0, 0], legend, title)
+    figure.align_ylabels()
+    return figure
+
+
+def _draw(diagram: Diagram, ax: Axes, kind: str, state: str, log: bool) -> Legend:
+    Axis(diagram._name, diagram._values, diagram._log).apply(ax, "x")
+    ax.set_xlim(*diagram._values[[0, -1]])
+    if log and kind != "exponent":
+        ax.set_yscale("log", nonpositive="mask")
+    label = {"peaks": f"peaks of {words.short(state)}", "exponent": "exponent"}.get(kind, words.short(state))
+    ax.set_ylabel(words.plain(label))
+    draw = {"branches": _branches, "peaks": _peaks, "exponent": _exponent, "hysteresis": _hysteresis}[kind]
+    legend = draw(diagram, ax, diagram._line.model.states.index(state))
+    for mark in diagram._marks:
+        if mark.attracting:
+            ax.axvline(mark.event.value, color="#b0b0b0", lw=0.5, zorder=0.5)
+    return legend
+
+
+def _finish(diagram: Diagram, ax: Axes, legend: Legend, title: str | None) -> None:
+    height = name_borders(ax, diagram._marks)
+    title = words.title(diagram._line.model, changed_parameters(diagram._recipe)) if title is None else title
+    ax.set_title(words.plain(title), loc="left", fontsize="medium", pad=6 + height)
+    show_legend(ax, legend)
+
+
+def _style(diagram: Diagram, regime: int, survives: Bools) -> tuple[str, str]:
+    """The words and the colour of the regime map. Lines take the darker colour of each set of survivors."""
+    lost = diagram._line.names(~survives)
+    if regime in AT_REST:
+        regime = Regime.EQUILIBRIUM if survives.any() else Regime.EXTINCTION
+    label = words.describe(diagram._recipe, Kind(Regime(regime), lost))
+    dark = {Regime.EQUILIBRIUM: Regime.PERIODIC, Regime.EXTINCTION: Regime.DIVERGED}.get(
+        Regime(regime), regime
+    )
+    return label, palette.colour(diagram._line.model, Kind(Regime(dark), lost))
+
+
+def _branches(diagram: Diagram, ax: Axes, state: int) -> Legend:
+    legend: Legend = {}
+    for branch in sorted(diagram._branches, key=lambda branch: -branch.absent.sum()):
+        label, colour = _style(diagram, Regime.EQUILIBRIUM, ~(branch.absent & diagram._line.populations))
+        _draw_branch(ax, branch, state, colour, bool(diagram._line.angles[state]))
+        legend[label] = Line2D([], [], color=colour, lw=2)
+    for track in diagram._tracks:
+        label, colour = _style(diagram, track.cells[0].regime, track.cells[0].survives)
+        legend.setdefault(label, _draw_track(ax, track, state, colour))
+    if diagram._branches:
+        legend["stable"] = Line2D([], [], color=palette.INK, lw=2)
+        legend["unstable"] = Line2D([], [], color=palette.INK, lw=1, ls=(0, (4, 2)))
+    for lo, hi, _ in diagram.coexisting.itertuples(index=False):
+        legend["attractors coexist"] = ax.axvspan(lo, hi, color=_COEXISTING, lw=0, zorder=0)
+    _limit(diagram, ax, state)
+    return legend | _unlabelled(diagram, ax) | draw_marks(ax, diagram._marks, state)
+
+
+def _draw_branch(ax: Axes, branch: Branch, state: int, colour: str, angle: bool) -> None:
+    y = wrap(branch.states[:, state]) if angle else branch.states[:, state]
+    for part in np.split(np.arange(len(branch.stable)), np.flatnonzero(np.diff(branch.stable)) + 1):
+        points = slice(part[0], part[-1] + 2)
+        breaks = np.flatnonzero(angle & (abs(np.diff(y[points])) > np.pi)) + 1
+        style: dict[str, Any] = (
+            {"lw": 2, "zorder": 3} if branch.stable[part[0]] else {"lw": 1, "ls": (0, (4, 2))}
+        )
+        ax.plot(*(np.insert(v[points], breaks, np.nan) for v in (branch.values, y)), color=colour, **style)
+
+
+def _draw_track(ax: Axes, track: Track, state: int, colour: str) -> Line2D | Patch:
+    rows = [(cell.value, cell.minimum[state], cell.maximum[state]) for cell in track.cells]
+    before, after = (
+        [(mark.event.value, mark.minimum[state], mark.maximum[state])] if mark else []
+        for mark in (track.before, track.after)
+    )
+    x, low, high = np.array(before + rows + after).T
+    if track.cells[0].regime in AT_REST:
+        return ax.plot(x, high, color=colour, lw=2, marker="." * (len(x) == 1), zorder=3)[0]
+    ax.fill_between(x, low, high, color=colour, alpha=0.3, lw=0.8 * (len(x) == 1))
+    ax.plot(x, low, x, high, color=colour, lw=1.2, marker="." * (len(x) == 1), ms=2)
+    return Patch(facecolor=(colour, 0.3), edgecolor=colour)
+
+
+def _limit(diagram: Diagram, ax: Axes, state: int) -> None:
+    """An unstable branch that runs off must not flatten the rest."""
+    shown = [y[state] for track in diagram._all_tracks for c in track.cells for y in (c.minimum, c.maximum)]
+    shown += [mark.maximum[state] for mark in diagram._marks if mark.attracting]
+    if ax.get_yscale() == "linear" and shown and not diagram._line.angles[state]:
+        room = _ROOM * (np.nanmax(np.abs(shown)) if np.nanmax(np.abs(shown)) > 0 else np.inf)
+        bottom, top = ax.dataLim.intervaly
+        bottom, top = max(bottom, np.nanmin(shown) - room), min(top, np.nanmax(shown) + room)
+        if top - bottom > 1e-9 * abs(top):
+            ax.set_ylim(bottom - 0.06 * (top - bottom), top + 0.06 * (top - bottom))
+
+
+def _unlabelled(diagram: Diagram, ax: Axes) -> Legend:
+    """Ticks along the top where the model's own start reaches no attractor."""
+    legend: Legend = {}
+    for regime in (Regime.DIVERGED, Regime.FAILED, Regime.UNDECIDED):
+        if x := [cell.value for cell in diagram._own if cell.regime == regime]:
+            style: dict[str, Any] = {
+                "color": palette.WITHOUT_SURVIVORS[regime],
+                "ls": "",
+                "marker": "|",
+                "ms": 5,
+            }
+            ax.add_artist(Line2D(x, np.full(len(x), 0.985), transform=ax.get_xaxis_transform(), **style))
+            legend[f"{regime.name.lower()} from the start"] = Line2D([], [], **style)
+    return legend
+
+
+def _peaks(diagram: Diagram, ax: Axes, state: int) -> Legend:
+    peaks = diagram.peaks[diagram.peaks["state"] == diagram._line.model.states[state]]
+    size = float(np.clip(250 / len(diagram._values), 0.3, 3))
+    ax.plot(
+        peaks["value"], peaks["peak"], ls="", marker="o", ms=size, mew=0, color=palette.INK, rasterized=True
+    )
+    return {}
+
+
+def _exponent(diagram: Diagram, ax: Axes, state: int) -> Legend:
+    legend: Legend = {}
+    for track in diagram._all_tracks:
+        label, colour = _style(diagram, track.cells[0].regime, track.cells[0].survives)
+        x, y = np.array([(cell.value, cell.exponent) for cell in track.cells]).T
+        ax.plot(x, y, color=colour, lw=1, marker="." * (len(x) == 1), ms=2)
+        legend[label] = (
+            Line2D([], [], color=colour, lw=2)
+            if track.cells[0].regime in AT_REST
+            else Patch(facecolor=(colour, 0.3), edgecolor=colour)
+        )
+    ax.axhline(0, color=palette.INK, lw=0.5)
+    top = ax.dataLim.y1
+    if top > 1e-3 * abs(ax.dataLim.y0):
+        # Superstable cycles would hide the sign of the rest.
+        ax.set_ylim(max(ax.dataLim.y0, -2 * top) - 0.1 * top, 1.2 * top)
+    return legend
+
+
+def _hysteresis(diagram: Diagram, ax: Axes, state: int) -> Legend:
+    legend: Legend = {}
+    for (direction, cells), colour, marker in zip(diagram._sweeps.items(), palette.LINES, "><", strict=False):
+        reached: list[Cell] = [cell for cell in cells if cell.regime in ATTRACTING]
+        x, low, high = (
+            np.array([(c.value, c.minimum[state], c.maximum[state]) for c in reached]).reshape(-1, 3).T
+        )
+        every = max(1, len(x) // 12)
+        style: dict[str, Any] = {"color": colour, "lw": 2.6 if direction == "up" else 1.3, "ms": 6}
+        ax.fill_between(x, low, high, color=colour, alpha=0.15, lw=0)
+        ax.plot(x, low, **style)
+        legend[f"sweeping {direction}"] = ax.plot(
+            x, high, marker=marker, markevery=(every // 3, every), **style
+        )[0]
+    return legend
