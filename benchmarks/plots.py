@@ -30,11 +30,13 @@ def write_store(path: Path, side: int) -> None:
     plan = make_plan("lemur_web", {"v5": v5, "v11": v11})
     tile = strips(plan.shape, MOST_CELLS)
     Store.create(Location.of(path), plan, tile)
-    regime, survives = (zarr.open_array(path / name) for name in ("regime", "survives"))
+    zarr.config.set({"array.write_empty_chunks": True})
+    regime, survives, reason = (zarr.open_array(path / name) for name in ("regime", "survives", "reason"))
     for first in range(0, side, 64 * tile[0]):
         rows = slice(first, first + 64 * tile[0])
         product = v5[rows, None] * v11
         survives[rows] = np.stack([product > 0, product > 0, product > 1, product < 2], axis=-1)
+        reason[rows] = 0
         regime[rows] = 1 + (product > 4)
 
 

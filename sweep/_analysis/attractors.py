@@ -132,6 +132,7 @@ def find(ds: xr.Dataset, recipe: Recipe, pooled: Sequence[str]) -> Found:
         values = {
             name: band[name].values.reshape(-1, *band[name].shape[band["regime"].ndim :]) for name in NEEDED
         }
+        values |= _full_turns(values, recipe)
         parameters, _ = recipe.inputs(band["regime"].isel(dict.fromkeys(pooled, 0)))
         first, shape = group(Runs(values, per_cell, recipe, parameters, noise))
         leaders = np.flatnonzero(first == np.arange(len(first)))
@@ -149,6 +150,16 @@ def find(ds: xr.Dataset, recipe: Recipe, pooled: Sequence[str]) -> Found:
     reached, diverged = (whole.pop(name).reshape(cells, per_cell) for name in ("reached", "diverged"))
     cell, shape = whole.pop("cell"), whole.pop("shape")
     return Found(sizes, cell, whole, shape, reached, diverged)
+
+
+def _full_turns(values: dict[str, np.ndarray], recipe: Recipe) -> dict[str, np.ndarray]:
+    """An angle that goes all the way round has one range, wherever its lap began, and no mean."""
+    if not recipe.model.angles:
+        return {}
+    turns = values["maximum"] - values["minimum"] > 2 * np.pi - 1e-3
+    turns &= np.isin(recipe.model.states, recipe.model.angles)
+    whole = {"minimum": -np.pi, "maximum": np.pi, "mean": np.nan}
+    return {name: np.where(turns, value, values[name]) for name, value in whole.items()}
 
 
 def identify(found: Found, ds: xr.Dataset, recipe: Recipe) -> np.ndarray:

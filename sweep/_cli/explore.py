@@ -6,7 +6,6 @@ the resolution of the screen. Sliders move through further axes. The store is no
 """
 
 import argparse
-import sys
 
 from bifsweep._cli import options, plot
 
@@ -21,19 +20,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     at = options.assignments("--at", args.at)
 
-    import matplotlib.pyplot as plt
-
     from bifsweep._plot.explorer import Explorer
-    from bifsweep._plot.window import open_figure
+    from bifsweep._plot.window import open_figure, show_until_closed
     from bifsweep._store.open import open_result
 
     ds = open_result(args.store)
-    explorer = Explorer(
-        ds, open_figure(args.store), args.variable, state=args.state, x=args.x, y=args.y, at=at
-    )
-    # Drawing gives up the interpreter lock many times, and waits this long for each turn during a zoom.
-    sys.setswitchinterval(2e-4)
+    figure = open_figure(args.store)
+    explorer = Explorer(ds, figure, args.variable, state=args.state, x=args.x, y=args.y, at=at)
     try:
-        plt.show()
+        show_until_closed(figure)
     finally:
         explorer.close()

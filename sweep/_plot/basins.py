@@ -8,10 +8,9 @@ import xarray as xr
 from bifsweep._analysis.attractors import NEEDED, Found, find, identify, start_dimensions
 from bifsweep._model.model import Model
 from bifsweep._plot import palette, words
-from bifsweep._plot.kinds import Kinds, distinct_rows
+from bifsweep._plot.kinds import Kinds, distinct_rows, labels
 from bifsweep._plot.layers import Categories, Entry
 from bifsweep._plot.view import MOST_HELD, View
-from bifsweep.kernels.outcomes import Regime
 
 
 def basin_layer(view: View) -> Categories:
@@ -27,14 +26,14 @@ def basin_layer(view: View) -> Categories:
     rows = reached.transpose(*view.dims).values.ravel()
 
     kinds = Kinds(recipe)
-    kind = kinds.number(view.read(ds, "regime"), view.read(ds, "survives"))
+    kind = kinds.number(labels(ds, view.dims))
     # Runs that reach no attractor sort last.
     count = numbers.max(initial=-1) + 1
     number = np.append(numbers, count)[rows]
     first, index = distinct_rows(np.column_stack([number, kind]))
     single, shares = kinds.entries(), np.bincount(index) / len(index)
     again = np.setdiff1d(np.arange(len(first)), np.unique(kind[first], return_index=True)[1])
-    further = palette.spare([e.colours[0] for e in single], len(again), len(recipe.settings.populations))
+    further = palette.spare([e.colours[-1] for e in single], len(again), len(recipe.settings.populations))
     spare = dict(zip(again, further, strict=True))
     telling = _telling_states(found)
 
@@ -51,8 +50,6 @@ def basin_layer(view: View) -> Categories:
             elif count > 1:
                 span = _span(found, np.unique(rows[index == i]))
                 label = f"attractor {number[run]}: {label}\n{_where(recipe.model, span, telling, 1)}"
-        elif Regime.PENDING < kinds.seen[kind[run]].regime < Regime.DIVERGED:
-            label = f"stays on an unstable {label}"
         entries.append(Entry(label, (spare[i],) if i in spare else entry.colours, basin))
     return Categories(view, index.reshape(view.shape), entries)
 

@@ -113,9 +113,6 @@ class Explorer:
         canvas.mpl_connect("close_event", self.close)
         for slider in self.window.sliders.values():
             slider.on_changed(self._slide)
-        if canvas.toolbar is not None:
-            # So that its Home button also undoes scrolling.
-            canvas.toolbar.push_current()
         self._timer = canvas.new_timer(TICK_MILLISECONDS)
         self._timer.add_callback(self.tick)
         self._timer.start()

@@ -1,12 +1,17 @@
 """Sort runs by their combination of regime and survivors."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
+import xarray as xr
 
 from bifsweep._plot import palette, words
 from bifsweep._plot.layers import Entry
 from bifsweep._plot.palette import Kind
 from bifsweep._run.recipe import Recipe
-from bifsweep.kernels.outcomes import Regime
+from bifsweep.kernels.outcomes import Reason, Regime
+
+LABELS = ("regime", "survives", "reason")
 
 
 class Kinds:
@@ -16,32 +21,43 @@ class Kinds:
         self.recipe, self.model = recipe, recipe.model
         self._numbers: dict[Kind, int] = {}
 
-    def number(self, regime: np.ndarray, survives: np.ndarray) -> np.ndarray:
-        regime = regime.ravel()
-        lost = ~survives.reshape(len(regime), len(self.model.states)).astype(bool)
+    def number(self, runs: Mapping[str, np.ndarray]) -> np.ndarray:
+        """From `regime`, `survives` and, if it is there, `reason`."""
+        regime = runs["regime"].ravel()
+        lost = ~runs["survives"].reshape(len(regime), len(self.model.states)).astype(bool)
         lost &= ~np.isin(regime, list(palette.WITHOUT_SURVIVORS))[:, None]
-        first, inverse = distinct_rows(np.column_stack([regime.astype(np.uint8), np.packbits(lost, axis=1)]))
+        unstable = runs.get("reason", np.zeros_like(regime)).ravel() == Reason.UNSTABLE
+        rows = np.column_stack([regime.astype(np.uint8), unstable, np.packbits(lost, axis=1)])
+        first, inverse = distinct_rows(rows)
         names = np.array(self.model.states, dtype=object)
-        kinds = [Kind(Regime(regime[row]), tuple(names[lost[row]])) for row in first]
-        return np.array([self._numbers.setdefault(kind, len(self._numbers)) for kind in kinds], np.int32)[
-            inverse
-        ]
+        kinds = [Kind(Regime(regime[row]), tuple(names[lost[row]]), bool(unstable[row])) for row in first]
+        numbers = [self._numbers.setdefault(kind, len(self._numbers)) for kind in kinds]
+        return np.array(numbers, np.int32)[inverse]
 
     @property
     def seen(self) -> list[Kind]:
         return list(self._numbers)
 
     def entries(self) -> list[Entry]:
-        ordered = sorted(self.seen, key=legend_order)
-        colours = dict(zip(ordered, palette.colours(self.model, ordered), strict=True))
-        return [
-            Entry(words.describe(self.recipe, k), (colours[k],) if k.regime else palette.PENDING_STRIPES)
-            for k in self.seen
-        ]
+        """An unstable state has stripes of white and the colour that it would have if it attracted."""
+        stable = sorted({Kind(kind.regime, kind.lost) for kind in self.seen}, key=legend_order)
+        colours = dict(zip(stable, palette.colours(self.model, stable), strict=True))
+        entries = []
+        for kind in self.seen:
+            shown = ("#ffffff",) * kind.unstable + (colours[Kind(kind.regime, kind.lost)],)
+            entries.append(
+                Entry(words.describe(self.recipe, kind), shown if kind.regime else palette.PENDING_STRIPES)
+            )
+        return entries
+
+
+def labels(ds: xr.Dataset, dims: Sequence[str]) -> dict[str, np.ndarray]:
+    """What `Kinds.number` takes, in the order of `dims`."""
+    return {name: ds[name].transpose(*dims, ...).values for name in LABELS if name in ds}
 
 
 def legend_order(kind: Kind) -> tuple[object, ...]:
-    return kind.regime in palette.WITHOUT_SURVIVORS, not kind.regime, len(kind.lost), kind.lost, kind.regime
+    return kind.regime in palette.WITHOUT_SURVIVORS, not kind.regime, len(kind.lost), kind.lost, kind
 
 
 def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

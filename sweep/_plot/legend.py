@@ -69,8 +69,8 @@ def draw_legend(
 
 
 def _swatch(entry: Entry) -> Patch | tuple[Patch, ...]:
-    if entry.colours == PENDING_STRIPES:
-        return Patch(facecolor=PENDING_STRIPES[0], edgecolor=PENDING_STRIPES[1], hatch="////", lw=0.6)
+    if len(entry.colours) == 2 and entry.colours[0] == PENDING_STRIPES[0]:
+        return Patch(facecolor=entry.colours[0], edgecolor=entry.colours[1], hatch="////", lw=0.6)
     patches = tuple(Patch(facecolor=colour, edgecolor=INK, lw=0.4) for colour in entry.colours[:MOST_STRIPES])
     return patches if len(patches) > 1 else patches[0]
 

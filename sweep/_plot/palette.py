@@ -66,6 +66,8 @@ class Kind(NamedTuple):
 
     regime: Regime
     lost: tuple[str, ...] = ()
+    # The run stays there only because it starts exactly on it.
+    unstable: bool = False
 
 
 def colour(model: Model, kind: Kind) -> str:

@@ -12,7 +12,7 @@ from bifsweep._analysis.attractors import find, identify, labelled_recipe
 from bifsweep._errors import BifsweepError, suggest
 from bifsweep._plot import legend, palette
 from bifsweep._plot.figures import given_or_new
-from bifsweep._plot.kinds import Kinds, legend_order
+from bifsweep._plot.kinds import Kinds, labels, legend_order
 from bifsweep._plot.layers import Categories, Entry, Layer
 from bifsweep._plot.maps import check_log, frame
 from bifsweep._plot.variables import make_layer
@@ -74,7 +74,7 @@ class Ranges:
         )
         self.found = found = find(view.ds, recipe, pooled)
         kinds = Kinds(recipe)
-        kind = kinds.number(found.values["regime"], found.values["survives"])
+        kind = kinds.number(found.values)
         branch = identify(found, view.ds, recipe)
         order = np.lexsort((found.cell, branch))
         breaks = (
@@ -86,13 +86,13 @@ class Ranges:
 
         # Cells with no attractor to draw are shaded.
         self.empty = np.flatnonzero((found.reached < 0).all(axis=1))
-        first = view.ds[["regime", "survives"]].isel(dict.fromkeys(pooled, 0)).transpose(..., "state")
-        self.shades = kinds.number(first["regime"].values[self.empty], first["survives"].values[self.empty])
+        first = labels(view.ds.isel(dict.fromkeys(pooled, 0)), view.dims)
+        self.shades = kinds.number({name: values[self.empty] for name, values in first.items()})
         self.kinds, self.entries = kinds.seen, kinds.entries()
         self.areas = np.bincount(np.concatenate([kind, self.shades]))
         self.listed = legend.chosen(self.entries, self.areas)
         self.listed.sort(key=lambda i: legend_order(self.kinds[i]))
-        self.crowded = palette.too_close([entry.colours[0] for entry in self.entries])
+        self.crowded = palette.too_close([entry.colours[-1] for entry in self.entries])
 
     def draw(self, ax: Axes, state: str, *, log: bool = False) -> None:
         column = self.view.recipe.model.states.index(state)
@@ -118,7 +118,9 @@ class Ranges:
         ax.add_collection(PolyCollection(bands, facecolors=fills, edgecolors=fills, lw=0.8, alpha=0.85))
         # Equilibria have light colours, which need a rim on white paper.
         rim = [Stroke(linewidth=3.2, foreground=palette.INK), Normal()]
-        ax.add_collection(LineCollection(lines, colors=colours, lw=2.2, path_effects=rim, capstyle="round"))
+        ax.add_collection(
+            LineCollection(lines, colors=colours, lw=2.2, path_effects=rim, capstyle="round", snap=False)
+        )
         for kind in np.unique(self.shades):
             shade(ax, self.view, self.empty[self.shades == kind], self.entries[kind])
         if self.crowded:
@@ -151,7 +153,7 @@ def shade(ax: Axes, view: View, cells: np.ndarray, entry: Entry) -> None:
         [[(a, 0), (b, 0), (b, 1), (a, 1)] for a, b in spans],
         facecolors=entry.colours[0],
         edgecolors=entry.colours[-1],
-        hatch="////" if entry.colours == palette.PENDING_STRIPES else None,
+        hatch="////" if len(entry.colours) > 1 else None,
         lw=0,
         zorder=0,
         transform=ax.get_xaxis_transform(),

@@ -14,7 +14,7 @@ from bifsweep._analysis.sameness import TooManyAttractors
 from bifsweep._errors import BifsweepError
 from bifsweep._plot import palette, words
 from bifsweep._plot.basins import basin_layer
-from bifsweep._plot.kinds import Kinds, distinct_rows, legend_order
+from bifsweep._plot.kinds import LABELS, Kinds, distinct_rows, labels, legend_order
 from bifsweep._plot.layers import Categories, Entry
 from bifsweep._plot.view import MOST_STREAMED, View
 from bifsweep.kernels.outcomes import Regime
@@ -51,8 +51,8 @@ def _ordered(view: View, index: np.ndarray, entries: Sequence[Entry], keys: Sequ
 def _kinds(view: View) -> Categories:
     kinds = Kinds(view.recipe)
     parts = [
-        kinds.number(view.read(band, "regime"), view.read(band, "survives"))
-        for band in bands(view.ds[["regime", "survives"]], view.dims)
+        kinds.number(labels(band, view.dims))
+        for band in bands(view.ds[[name for name in LABELS if name in view.ds]], view.dims)
     ]
     return _ordered(view, np.concatenate(parts), kinds.entries(), [legend_order(k) for k in kinds.seen])
 
@@ -79,13 +79,13 @@ def _coexistence(view: View) -> Categories:
     entries = []
     for mixture in mixtures:
         counts = Counter(sorted(mixture, key=lambda kind: order[kind]))
-        labels = [f"{n} × " * (n > 1) + single[kind].label for kind, n in counts.items()]
+        parts_of_label = [f"{n} × " * (n > 1) + single[kind].label for kind, n in counts.items()]
         colours = [
             colour
             for kind, n in counts.items()
             for colour in (*single[kind].colours, *(extra[kind, i] for i in range(1, n)))
         ]
-        entries.append(Entry("\n+ ".join(labels), tuple(colours)))
+        entries.append(Entry("\n+ ".join(parts_of_label), tuple(colours)))
     keys = [(min(order[k] for k in m)[:2], len(m), sorted(order[k] for k in m)) for m in mixtures]
     layer = _ordered(view, np.concatenate(parts), entries, keys)
     return replace(layer, heading=f"reached from {view.ds.sizes['start']} starts")
@@ -94,17 +94,19 @@ def _coexistence(view: View) -> Categories:
 def _kinds_in_cells(view: View, band: xr.Dataset, kinds: Kinds) -> np.ndarray:
     """A sorted row for each cell, padded with -1: the kinds of its attractors, and any divergence."""
     found = find(band, view.recipe, ["start"])
-    regime = view.read(band, "regime").reshape(found.reached.shape)
-    survives = view.read(band, "survives").reshape(*regime.shape, -1)
+    runs = {
+        name: v.reshape(*found.reached.shape, -1) for name, v in labels(band, (*view.dims, "start")).items()
+    }
+    regime = runs["regime"][..., 0]
     rank = np.arange(len(found.cell)) - np.searchsorted(found.cell, found.cell)
     table = np.full((len(regime), rank.max(initial=0) + 2), -1)
-    table[found.cell, rank] = kinds.number(found.values["regime"], found.values["survives"])
+    table[found.cell, rank] = kinds.number(found.values)
     # Runs with no known end show only in a cell that has nothing else to show.
     diverged, pending = found.diverged.any(axis=1), (regime == Regime.PENDING).any(axis=1)
     table[pending] = -1
     other = np.flatnonzero(diverged | (table[:, 0] < 0))
     run = np.where(pending, regime.argmin(axis=1), found.diverged.argmax(axis=1))[other]
-    table[other, -1] = kinds.number(regime[other, run], survives[other, run])
+    table[other, -1] = kinds.number({name: values[other, run] for name, values in runs.items()})
     return np.sort(table, axis=1)
 
 
@@ -112,7 +114,7 @@ def _mark_level(layer: Categories) -> Categories:
     """Mark where a survivor dips below the level. The colours already show who dies out."""
     view, parts = layer.view, []
     for band in bands(view.ds[["below_level", "survives"]], view.dims):
-        dips = view.read(band, "below_level") & view.read(band, "survives")
+        dips = (band["below_level"] & band["survives"]).transpose(*view.dims, ...).values
         parts.append(dips.reshape(prod(band.sizes[dim] for dim in view.dims), -1).any(axis=1))
     levels = set((view.recipe.settings.extinction_level or {}).values())
     level = words.number(levels.pop()) if len(levels) == 1 else "its level"

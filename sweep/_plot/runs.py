@@ -7,7 +7,7 @@ import xarray as xr
 
 from bifsweep._analysis.attractors import find
 from bifsweep._plot import words
-from bifsweep._plot.kinds import Kinds
+from bifsweep._plot.kinds import Kinds, labels
 from bifsweep._plot.view import View
 from bifsweep._run.recipe import Recipe, cell_dimensions
 from bifsweep._run.trajectory import simulate
@@ -23,7 +23,7 @@ _EXPONENTS = {Regime.EQUILIBRIUM: "leading eigenvalue", Regime.EXTINCTION: "lead
 
 def verdict(recipe: Recipe, cell: xr.Dataset) -> str:
     kinds = Kinds(recipe)
-    kinds.number(cell["regime"].values, cell["survives"].values)
+    kinds.number(labels(cell, ()))
     return words.describe(recipe, kinds.seen[0])
 
 

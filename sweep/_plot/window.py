@@ -1,6 +1,7 @@
 """The explorer's window: its panels, and how they are redrawn."""
 
 import os
+import signal
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -42,6 +43,25 @@ def open_figure(store: str) -> Figure:
     raise BifsweepError(f"explore: {cause}. Draw a picture with `bifsweep plot {store} --out map.png`.")
 
 
+def show_until_closed(figure: Figure) -> None:
+    import matplotlib.pyplot as plt
+
+    # A toolkit would swallow Ctrl-C in the middle of an event, so it is noted and acted on later.
+    interrupts: list[int] = []
+    previous = signal.signal(signal.SIGINT, lambda number, frame: interrupts.append(number))
+    timer = figure.canvas.new_timer(100)
+    timer.add_callback(lambda: plt.close(figure) if interrupts else None)
+    timer.start()
+    # Drawing gives up the interpreter lock many times, and waits this long for each turn during a zoom.
+    sys.setswitchinterval(2e-4)
+    try:
+        plt.show()
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if interrupts:
+        raise KeyboardInterrupt
+
+
 class Window:
     def __init__(self, figure: Figure, sliders: Mapping[str, tuple[str, int, int, int]]) -> None:
         """`sliders` maps a dimension to its label and its first, last and current position."""
@@ -81,7 +101,10 @@ class Window:
         _draw(ax, picture, state)
         if not detail:
             self._whole = self._contents()
-        if not first:
+        if first:
+            self._home = ax.get_xlim(), ax.get_ylim()
+            self._remember_home()
+        else:
             ax.set_xlim(limits[0], emit=False)
             if not (flat and ax.get_autoscaley_on()):
                 ax.set_ylim(limits[1], emit=False)
@@ -94,6 +117,7 @@ class Window:
         series = plot_series(run, ax=self.figure.add_axes((0.725, 0.64, 0.21, 0.26)))
         series.set_title(plain(title), loc="left", size="small")
         self.run_panels = [series, plot_phase(run, ax=self.figure.add_axes((0.725, 0.21, 0.21, 0.34)))]
+        self._remember_home()
         self.figure.canvas.draw_idle()
 
     def write(self, *, info: str | None = None, status: str | None = None) -> None:
@@ -110,6 +134,16 @@ class Window:
             canvas.blit()
         elif changed:
             canvas.draw_idle()
+
+    def _remember_home(self) -> None:
+        """The toolbar does not notice scrolling, and forgets its views when axes are added."""
+        if (toolbar := self.figure.canvas.toolbar) is None:
+            return
+        toolbar.update()
+        for x, y in dict.fromkeys([self._home, (self.map.get_xlim(), self.map.get_ylim())]):
+            self.map.set_xlim(x, emit=False, auto=None)
+            self.map.set_ylim(y, emit=False, auto=None)
+            toolbar.push_current()
 
     def _drawn(self, event: Any) -> None:
         if event.canvas.is_saving():

@@ -51,6 +51,7 @@ def describe(recipe: Recipe, kind: Kind) -> str:
     if kind.regime in (Regime.EQUILIBRIUM, Regime.EXTINCTION):
         name = model._equilibrium_name(frozenset(alive if kind.regime == Regime.EQUILIBRIUM else ()))
         regime += f" {short(name)}" if name else ""
+    regime = "unstable " * kind.unstable + regime
     if not kind.lost:
         attracting = kind.regime not in (Regime.PENDING, Regime.EXTINCTION) and kind.regime < Regime.DIVERGED
         return regime + ", all survive" * (attracting and len(recipe.settings.populations) > 1)
@@ -75,7 +76,7 @@ def locate(model: Model, attractor: Mapping[str, np.ndarray], states: Sequence[i
         # A state that is zero but for rounding reads as zero.
         floor = 0 if name in model.populations else 1e-9 * largest + 1e-14
         lo, hi = (number(0 if abs(x) < floor else x, digits) for x in (low[i], high[i]))
-        if name in model.angles and high[i] - low[i] > 2 * np.pi - 1e-6:
+        if name in model.angles and high[i] - low[i] > 2 * np.pi - 1e-3:
             parts.append(f"{name} rotates")
         else:
             parts.append(f"{name} = {lo}" if lo == hi else f"{name} from {lo} to {hi}")

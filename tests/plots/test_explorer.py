@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib.backend_bases import CloseEvent, MouseEvent
+from matplotlib.backend_bases import CloseEvent, FigureManagerBase, MouseEvent, NavigationToolbar2
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from plots.painted import colours_at, labels_of
@@ -25,6 +25,7 @@ MODEL = EXAMPLES / "predator_prey.toml"
 def explore(ds, **options):
     figure = Figure(figsize=(6, 4), dpi=30)
     FigureCanvasAgg(figure).draw_idle = lambda: None
+    FigureManagerBase(figure.canvas, 1).toolbar = NavigationToolbar2(figure.canvas)
     explorer = Explorer(ds, figure, **options)
     figure.canvas.draw()
     return explorer
@@ -115,8 +116,11 @@ def test_zooming_finds_the_hopf_line_between_stored_cells(cube):
     assert ((detail.ds.regime == Regime.PERIODIC) == (detail.ds.K > 33 / 17))[clear].all()
     before, after = colours_at(ax, [(1.85, 0.8), (2.05, 0.8)])
     assert before != after and "equilibrium" in hover(explorer, (1.85, 0.8))
-    ax.set(xlim=home[0], ylim=home[1])
+    click(ax, (1.85, 0.8))
     settle(explorer)
+    ax.figure.canvas.toolbar.home()
+    settle(explorer)
+    assert (ax.get_xlim(), ax.get_ylim()) == home
     assert explorer.detail is None and len(ax.images) == 1
 
 

@@ -63,6 +63,13 @@ def test_angles_are_compared_on_the_circle():
     assert attractors(resting([[-np.pi, np.pi - 1e-9, 0]], model)).basin.values.tolist() == [[0, 0, 1]]
 
 
+def test_a_full_turn_is_the_same_wherever_it_began():
+    model = bifsweep.Model({"u": "a + 1"}, parameters={"a": 0}, initial={"u": 1}, angles=["u"])
+    ds = resting([[-np.pi, -1, 2]], model)
+    paint(ds, True, regime=Regime.PERIODIC, period=2 * np.pi, maximum=ds.minimum + 2 * np.pi - 1e-5)
+    assert attractors(ds).coexisting == 1
+
+
 def test_a_neutral_family_counts_once():
     ds = resting([[1, 2, 3, 9]])
     paint(ds, ds.start < 3, reason=Reason.NEUTRAL)

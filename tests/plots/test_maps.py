@@ -14,7 +14,7 @@ from bifsweep._plot import palette
 from bifsweep._plot.axis import Axis, wants_log
 from bifsweep._plot.palette import Kind
 from bifsweep._plot.vision import appearance, contrast
-from bifsweep.kernels.outcomes import Regime
+from bifsweep.kernels.outcomes import Reason, Regime
 
 H2, H3 = "equilibrium H2, only x, y and w survive", "equilibrium H3, only x, y and z survive"
 CYCLE = "periodic, only x, y and z survive"
@@ -118,6 +118,18 @@ def test_pending_cells_are_striped_and_named(variable):
     assert not set(colours_at(ax, [(a, 2) for a in np.linspace(2.5, 3.5, 50)])) & set(palette.PENDING_STRIPES)
 
 
+def test_a_start_on_an_unstable_state_does_not_pass_for_an_attractor():
+    ds = painted(community(1), {"a": [1, 2], "b": [1, 2]})
+    paint(ds, ds.a == 2, reason=Reason.UNSTABLE)
+    for draw in (bifsweep.plot_ranges, plot_map):
+        ax = draw(ds, ax=new_axes())
+        assert labels_of(ax) == ["equilibrium", "unstable equilibrium"]
+    assert set(colours_at(ax, [(a, 1) for a in np.linspace(1.6, 2.4, 50)])) == {
+        "#ffffff",
+        *colours_at(ax, [(1, 1)]),
+    }
+
+
 def test_heat_maps():
     ds = lemurs([1, 3, 5], [0.5, 2])
     image = plot_map(ds, "period", ax=new_axes()).images[0]
@@ -135,7 +147,7 @@ def test_every_variable_can_be_drawn():
     ds = painted(community(2), {"a": [1, 2], "b": [1, 2]}, spectrum=True, extinction_level=0.1)
     for name in ds.data_vars:
         ax = plot_map(ds, name, ax=new_axes())
-        assert colours_at(ax, [(1.3, 1.3)]) != ["#ffffff"], name
+        assert len(ax.images) == 1 and (ax.get_legend() or ax.child_axes), name
 
 
 def test_slices():
