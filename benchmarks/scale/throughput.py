@@ -45,7 +45,7 @@ def million(folder: Path, size: float) -> Iterator[Figure]:
 def overhead(folder: Path, size: float) -> Iterator[Figure]:
     """On one thread, all the time that is not spent computing tiles. The pilot counts as scheduling."""
     computing, compute = [], cells.compute
-    axes = lemur_axes(side_for(500_000 * size))
+    axes = lemur_axes(side_for(400_000 * size))
     settings = make_plan("lemur_web", axes).recipe.settings
 
     def timed(*arguments: Any) -> Any:
@@ -64,7 +64,7 @@ def overhead(folder: Path, size: float) -> Iterator[Figure]:
 
 
 def cores(folder: Path, size: float) -> Iterator[Figure]:
-    axes = lemur_axes(side_for(500_000 * size))
+    axes = lemur_axes(side_for(400_000 * size))
     _sweep(folder, lemur_axes(60))
     yield _speed_up("threads", *(_sweep(folder, axes, workers=count) for count in (1, 2)))
     seconds = []

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
+from distributed.comm import CommClosedError
 
 from bifsweep import __version__
 from bifsweep._errors import BifsweepError
@@ -135,7 +136,8 @@ class Cluster:
     def _result(self, future: Future) -> Any:
         try:
             # A result that died with its worker is not ready after all, and is quicker to submit again.
-            problem, result = future.result(timeout=ANSWER_SECONDS if future.done() else POLL_SECONDS)
+            with self._explaining(CommClosedError):
+                problem, result = future.result(timeout=ANSWER_SECONDS if future.done() else POLL_SECONDS)
             if problem:
                 with self._explaining():
                     holders = self.client.who_has([future], callback_timeout=ANSWER_SECONDS)
@@ -145,7 +147,7 @@ class Cluster:
             future.release()
 
     @contextmanager
-    def _explaining(self) -> Iterator[None]:
+    def _explaining(self, signs: type[Exception] = OSError) -> Iterator[None]:
         lost = BifsweepError(
             "lost the connection to the dask scheduler. Start it again and repeat the sweep; "
             "a store keeps its finished tiles."
@@ -155,7 +157,7 @@ class Cluster:
         try:
             yield
         except Exception as error:
-            if isinstance(error, OSError) or self.client.status != "running":
+            if isinstance(error, signs) or self.client.status != "running":
                 raise lost from error
             raise
 

@@ -38,8 +38,10 @@ def prey_file(tmp_path_factory):
 @pytest.fixture(scope="session")
 def long_sweep(prey_file):
     """The command for a sweep that lasts long enough to be hit, and its result."""
-    expected = bifsweep.sweep(PREY, {"K": np.linspace(0.25, 4, 160), "d": np.linspace(0.3, 0.5, 150)})
-    return ["run", prey_file, "--vary", "K=0.25:4:160", "--vary", "d=0.3:0.5:150"], expected
+    # Small fixed steps make it long with few cells.
+    axes = {"K": np.linspace(0.25, 4, 50), "d": np.linspace(0.3, 0.5, 40)}
+    flags = "--vary K=0.25:4:50 --vary d=0.3:0.5:40 --method rk4 --dt 0.01"
+    return ["run", prey_file, *flags.split()], bifsweep.sweep(PREY, axes, method="rk4", dt=0.01)
 
 
 @pytest.fixture

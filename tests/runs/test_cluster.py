@@ -8,6 +8,7 @@ from contextlib import contextmanager
 import pytest
 import xarray as xr
 from distributed import Client
+from distributed.comm import CommClosedError
 from runs.support import (
     GRID,
     GRID_FLAGS,
@@ -147,10 +148,19 @@ def test_workers_join_late_and_die_and_so_does_the_scheduler(spawn, cli, long_sw
         cluster.scheduler.kill()
         worker.kill()
         _, err = driver.communicate(timeout=PATIENCE)
-    assert driver.returncode == 2 and "lost the connection to the dask scheduler" in err
+    assert driver.returncode == 2 and "lost the connection to the dask scheduler" in err, err[-600:]
     assert cli(*arguments, "--out", store)[0] == 0
     assert kept.items() <= stamps(store).items()
     assert_same_values(store, expected)
+
+
+def test_a_connection_that_breaks_while_a_result_travels(client, monkeypatch):
+    def broken(*_, **__):
+        raise CommClosedError("Stream is closed")
+
+    monkeypatch.setattr("distributed.Future.result", broken)
+    with pytest.raises(bifsweep.BifsweepError, match="lost the connection"):
+        bifsweep.sweep(PREY, client=client)
 
 
 def test_a_sweep_outlives_a_killed_worker(cluster, client, spawn, long_sweep, tmp_path):

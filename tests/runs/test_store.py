@@ -127,7 +127,7 @@ def variant(**changes):
         ({"axes": GRID | {"d": np.geomspace(0.3, 0.5, 5)}}, "d has other values"),
         ({"axes": dict(reversed(GRID.items()))}, "K by d there and d by K here"),
         ({"starts": [{"N": 1}]}, r"start \(N\)"),
-        ({"rtol": 1e-6}, "setting rtol"),
+        ({"rtol": 3e-6}, "setting rtol"),
         ({"max_steps": 10**8}, "setting max_steps .* `bifsweep retry`"),
         ({"spectrum": True}, "setting spectrum"),
     ],
