@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import sympy
+from numpy.typing import ArrayLike
 
 from bifsweep._model.analysis import analyse
 from bifsweep._model.spec import check
@@ -127,6 +129,16 @@ class Model:
         from bifsweep._model.jacobian import jacobian
 
         return jacobian(self._symbolic)
+
+    def evaluate(self, expression: str, values: Mapping[str, ArrayLike] | None = None) -> np.ndarray:
+        """The value of an expression in the model's states, parameters, definitions and functions.
+
+        `values` holds numbers or arrays, which are broadcast together. A name that it leaves out has the
+        model's own value or start, and `t` is 0. A comparison gives 1 or 0, and NaN stands for no real value.
+        """
+        from bifsweep._model.evaluate import evaluate
+
+        return evaluate(self, expression, {} if values is None else values)
 
     def to_toml(self) -> str:
         """The text of a model file that gives this model back exactly."""
