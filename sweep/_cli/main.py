@@ -28,6 +28,7 @@ COMMANDS: list[str] = [
     "retry",
     "info",
     "export",
+    "reproduce",
     "models",
     "convert",
 ]

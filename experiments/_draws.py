@@ -1,0 +1,186 @@
+"""Random parameter sets, with their runs and their equilibria.
+
+`bifsweep.equilibria` searches one parameter set thoroughly. Here thousands are searched at once, on the one
+face that a condition speaks of, from the ends of the runs and from a few random guesses.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy.stats import truncnorm
+
+import bifsweep
+from bifsweep.experiments._paper import Draws, Paper, Values
+from bifsweep.experiments._points import regime_names
+
+Columns = dict[str, np.ndarray]
+# A few draws are stiff or chaotic. They are left out as undecided and counted, rather than waited for.
+MAX_STEPS = 100_000
+_GUESSES, _ITERATIONS, _NUDGE, _SAME = 12, 40, 1e-7, 1e-5
+
+
+def draw(base: Values, settings: Draws) -> Columns:
+    """Each value times a log-normal factor, cut off at its limits."""
+    random, columns = np.random.default_rng(settings.seed), {}
+    for name, value in base.items():
+        ratios = np.sort(np.array(settings.limits.get(name, (-np.inf, np.inf))) / (value or 1.0))
+        if ratios[1] <= 0:
+            raise bifsweep.BifsweepError(
+                f"draws, limits: {name} = {value:g} cannot get there. Widen its limits."
+            )
+        lo, hi = np.log(np.maximum(ratios, 1e-300)) / settings.sigma
+        columns[name] = value * np.exp(
+            settings.sigma * truncnorm.ppf(random.uniform(size=settings.count), lo, hi)
+        )
+    return columns
+
+
+@dataclass(frozen=True)
+class Roots:
+    """Equilibria, one a row, with the draw that each belongs to."""
+
+    draw: np.ndarray
+    x: np.ndarray
+    jacobian: np.ndarray
+
+
+class Sample:
+    """The main set, then the examples, then the random draws."""
+
+    def __init__(self, paper: Paper, examples: Sequence[Values], random: bool) -> None:
+        self.paper, self.model = paper, paper.notation
+        base = {**paper.model.parameters, **paper.sets[0].values}
+        drawn = draw(base, paper.draws) if random else {}
+        self.examples = list(examples)
+        self.size = 1 + len(examples) + paper.draws.count * bool(drawn)
+        self.parameters = {
+            name: np.concatenate(
+                [[value], [example.get(name, value) for example in examples], drawn.get(name, [])]
+            )
+            for name, value in base.items()
+        }
+        self._roots: dict[tuple[str, ...], Roots] = {}
+
+    @cached_property
+    def runs(self) -> xr.Dataset:
+        starts, model = list(self.paper.starts), self.paper.model
+        ds = bifsweep.sweep(
+            model,
+            samples=self.parameters or None,
+            starts=starts,
+            max_steps=MAX_STEPS,
+            workers=1,
+            progress=False,
+        )
+        return ds if self.parameters else ds.expand_dims("sample")
+
+    @cached_property
+    def regimes(self) -> np.ndarray:
+        return regime_names(self.runs)
+
+    @cached_property
+    def negative(self) -> np.ndarray:
+        """The runs in which a population goes below zero, beyond the error of the integration."""
+        floor = -1e-6 * np.abs([[start[name] for name in self.model.states] for start in self.paper.starts])
+        below = self.runs["lowest"].values < floor
+        return below[..., np.isin(self.model.states, self.model.populations)].any(axis=-1)
+
+    def values(self, draws: np.ndarray, x: np.ndarray) -> Columns:
+        chosen = {name: column[draws] for name, column in self.parameters.items()}
+        return chosen | dict(zip(self.model.states, x.T, strict=True))
+
+    def roots(self, present: tuple[str, ...]) -> Roots:
+        if present not in self._roots:
+            with np.errstate(all="ignore"):
+                self._roots[present] = self._search(np.isin(self.model.states, present))
+        return self._roots[present]
+
+    def _search(self, free: np.ndarray) -> Roots:
+        positive = np.isin(self.model.states, self.model.populations)
+        draws, x = self._guesses(positive)
+        draws, x = self._newton(draws, np.where(free, x, 0.0), free, positive)
+        draws, x = _distinct(draws, x, np.where(positive, 0.0, self._sizes))
+        rates, jacobian = self._linearise(draws, x, positive)
+        # An absent population must stay absent.
+        keep = (rates[:, ~free] == 0).all(axis=1) & np.isfinite(jacobian).all(axis=(1, 2))
+        return Roots(draws[keep], x[keep], jacobian[keep])
+
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        sizes = np.abs([[start[name] for name in self.model.states] for start in self.paper.starts]).max(
+            axis=0
+        )
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def _guesses(self, positive: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        random, shape = np.random.default_rng(0), (self.size, _GUESSES, len(positive))
+        x = self._sizes * 10 ** (random.normal(0, 0.7, shape) + random.normal(0, 0.8, (*shape[:2], 1)))
+        x *= np.where(positive, 1.0, random.choice([-1.0, 1.0], shape))
+        ends = self.runs["mean"].values
+        usable = np.isfinite(ends) & ((ends > 0) | ~positive)
+        x = np.concatenate([np.where(usable, ends, x[:, np.arange(ends.shape[1]) % _GUESSES]), x], axis=1)
+        return np.arange(self.size).repeat(x.shape[1]), x.reshape(-1, len(positive))
+
+    def _newton(
+        self, draws: np.ndarray, x: np.ndarray, free: np.ndarray, positive: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """On rates per head, or most guesses would lead to a face with fewer populations."""
+        if not free.any():
+            return draws, x
+        done, per_head, blocked = [], positive[free], np.zeros(len(x), int)
+        for _ in range(_ITERATIONS):
+            rates, jacobian = self._linearise(draws, x, positive, free)
+            scale = np.where(per_head, x[:, free], np.maximum(abs(x), self._sizes)[:, free])
+            rates = rates[:, free]
+            matrix = jacobian[:, free] * scale[:, None] - np.eye(free.sum()) * (rates * per_head)[:, None]
+            largest = abs(matrix).max(axis=2)
+            matrix /= largest[..., None]
+            regular = abs(np.linalg.det(matrix)) > 1e-200
+            matrix[~regular] = np.eye(free.sum())
+            step = np.linalg.solve(matrix, -(rates / largest)[..., None])[..., 0]
+            length, floored = abs(step).max(axis=1), per_head & (step < -0.95)
+            x[:, free] += scale * np.where(floored, -0.95, step / np.maximum(1.0, length / 1e3)[:, None])
+            converged = regular & (length < 1e-10)
+            done.append((draws[converged], x[converged]))
+            # A population that keeps shrinking has no root on this face.
+            blocked += floored.any(axis=1)
+            going = regular & (length >= 1e-10) & (blocked < 12)
+            draws, x, blocked = draws[going], x[going], blocked[going]
+            if not going.any():
+                break
+        return np.concatenate([part[0] for part in done]), np.concatenate([part[1] for part in done])
+
+    def _linearise(
+        self, draws: np.ndarray, x: np.ndarray, positive: np.ndarray, columns: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The rates, and columns of the Jacobian by forward differences, which never go below zero."""
+        values = self.values(draws, x)
+        rates = self._rates(values)
+        steps = _NUDGE * np.where(
+            positive, np.where(x > 0, x, 1e-2 * self._sizes), np.maximum(abs(x), self._sizes)
+        )
+        slopes = [
+            (self._rates(values | {name: x[:, j] + steps[:, j]}) - rates) / steps[:, j, None]
+            for j, name in enumerate(self.model.states)
+            if columns is None or columns[j]
+        ]
+        return rates, np.stack(slopes, axis=-1)
+
+    def _rates(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        return np.stack(
+            [self.model.evaluate(text, values) for text in self.model.equations.values()], axis=-1
+        )
+
+
+def _distinct(draws: np.ndarray, x: np.ndarray, floor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    kept, left = [np.zeros(0, int)], np.argsort(draws, kind="stable")
+    while len(left):
+        _, first, group = np.unique(draws[left], return_index=True, return_inverse=True)
+        kept.append(left[first])
+        leader = x[left[first][group]]
+        left = left[(abs(x[left] - leader) > _SAME * np.maximum(abs(leader), floor)).any(axis=1)]
+    chosen = np.concatenate(kept)
+    return draws[chosen], x[chosen]
