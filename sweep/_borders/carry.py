@@ -50,13 +50,24 @@ def ends(line: Line, cells: Sequence[Cell], sizes: Floats) -> Floats:
     return x
 
 
-def nudged(line: Line, x: Floats, sizes: Floats, share: float = NUDGE) -> Floats:
-    """Populations that are absent from the model's start stay so."""
-    push = share * generic_points(sizes, 1)
-    never = (line.populations & (line.base[-line.n :] == 0))[:, None] & (x == 0)
-    return np.where(
-        never, 0.0, np.where(line.populations[:, None] & (x != 0), x * (1 + push / sizes[:, None]), x + push)
-    )
+def nudged(line: Line, values: Floats, x: Floats, sizes: Floats, share: float = NUDGE) -> Floats:
+    """Starts next to the columns of x, with every population that the model's own start allows."""
+    push = share * generic_points(np.ones(line.n), 1)
+    present = line.populations[:, None] & (x != 0)
+    return admissible(line, values, x + push * np.where(present, x, sizes[:, None]), sizes)
+
+
+def admissible(line: Line, values: Floats, x: Floats, sizes: Floats) -> Floats:
+    """With the absent populations and the conserved totals of the model's own start."""
+    own, both = line.inputs(values)[1], np.array([values.min(), values.max() * 1.001 + 1e-9])
+    never = line.faces(own[:, :1] == 0, sizes, both) & line.populations[:, None]
+    x, laws = np.where(never, 0.0, x), line.laws(sizes, both) / sizes
+    for i in range(x.shape[1] * bool(len(laws))):
+        # Populations give way in proportion, so that a rare one is not pushed through zero.
+        give = np.where(line.populations, abs(x[:, i]), sizes) * sizes
+        excess = np.nan_to_num(laws @ (x[:, i] - own[:, i]))
+        x[:, i] -= give * (laws.T @ np.linalg.lstsq(np.nan_to_num(laws * give) @ laws.T, excess)[0])
+    return x
 
 
 def carried(line: Line, values: Floats, start: Floats, sizes: Floats) -> list[Cell]:
@@ -82,7 +93,7 @@ def carried(line: Line, values: Floats, start: Floats, sizes: Floats) -> list[Ce
 
 
 def passed_on(line: Line, cells: Sequence[Cell], fallback: Floats, sizes: Floats) -> Floats:
-    x = nudged(line, ends(line, cells, sizes), sizes)
+    x = nudged(line, np.array([cell.value for cell in cells]), ends(line, cells, sizes), sizes)
     sound = np.array([cell.regime in (*ATTRACTING, Regime.UNDECIDED) for cell in cells])
     return np.where(sound & np.isfinite(x).all(axis=0), x, fallback)
 

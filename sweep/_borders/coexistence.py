@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bifsweep._borders.branches import Branch, Mark, at_value
-from bifsweep._borders.carry import alike, ends, nudged
+from bifsweep._borders.carry import admissible, alike, ends, nudged
 from bifsweep._borders.cells import APERIODIC, AT_REST, ATTRACTING, Cell, difference, may_lose_stability, run
-from bifsweep._borders.events import SUPERCRITICAL
 from bifsweep._borders.follow import follow
 from bifsweep._borders.line import Line
-from bifsweep.kernels.outcomes import Reason, Regime
+from bifsweep.kernels.outcomes import Reason
 from bifsweep.kernels.records import Floats
 
 # Further starts are tried at so many values, and what they find is carried to the values in between.
@@ -68,7 +67,7 @@ class Census:
         x = sizes * np.where(
             line.populations[:, None], 10 ** random.uniform(-2, 0.3, shape), random.uniform(-2, 2, shape)
         )
-        self._try(values, x)
+        self._try(values, admissible(line, values, x, self.sizes))
 
     def try_beside(self, branches: Sequence[Branch], marks: Sequence[Mark]) -> None:
         """Cycles and chaos mostly grow out of unstable equilibria."""
@@ -83,19 +82,24 @@ class Census:
             ]
             starts += [(value, x) for x in sorted(unstable, key=np.count_nonzero)[-_UNSTABLE_STARTS:]]
         if starts:
-            x = np.array([x for _, x in starts]).T
-            self._try(np.array([value for value, _ in starts]), nudged(self.line, x, self.sizes, 1e-2))
+            values, x = np.array([value for value, _ in starts]), np.array([x for _, x in starts]).T
+            self._try(values, nudged(self.line, values, x, self.sizes, 1e-2))
 
     def _try(self, values: Floats, x: Floats) -> None:
-        """From these starts, but with the absent populations and conserved totals of the model's own."""
-        line, sizes = self.line, self.sizes[:, None]
-        own = line.inputs(values)[1]
-        never = line.faces(own[:, :1] == 0, self.sizes, self.values[[0, -1]]) & line.populations[:, None]
-        laws = line.laws(self.sizes, self.values[[0, -1]])
-        x = np.where(never, 0.0, x - sizes * (laws.T @ laws @ ((x - own) / sizes)))
-        usable = ~(x[line.populations] < 0).any(axis=0)
+        usable = ~(x[self.line.populations] < 0).any(axis=0)
         if usable.any():
-            self.add(run(line, values[usable], x[:, usable]))
+            self.add(run(self.line, values[usable], x[:, usable]))
+
+    def add_given(self, cells: Sequence[Cell]) -> None:
+        """A start that lacks a population says nothing about its invasion, so such runs are repeated."""
+        line, own = self.line, self.line.base[-self.line.n :]
+        partial = {
+            c for c in cells if (line.populations & (c.start == 0) & (c.final == 0) & (own != 0)).any()
+        }
+        self.add(cell for cell in cells if cell not in partial)
+        if again := [cell for cell in cells if cell in partial and cell.regime in ATTRACTING]:
+            values = np.array([cell.value for cell in again])
+            self._try(values, nudged(line, values, ends(line, again, self.sizes), self.sizes))
 
     def spread(self, resting: bool) -> None:
         """Carry each attractor on into the cells that lack it; equilibria only if `resting`."""
@@ -120,7 +124,8 @@ class Census:
             places = np.array([index + side * reach for _, side, index in loose])
             inside = ((places >= 0) & (places < len(self.values))).ravel()
             x = ends(self.line, [cell for cell, _, _ in loose], self.sizes).repeat(len(reach), axis=1)
-            self.add(run(self.line, self.values[places.ravel()[inside]], x[:, inside]))
+            values = self.values[places.ravel()[inside]]
+            self._try(values, nudged(self.line, values, x[:, inside], self.sizes))
 
     def tracks(self) -> list[Track]:
         tracks: list[Track] = []
@@ -157,34 +162,41 @@ class Census:
         marks: list[Mark] = []
         regular = [track for track in tracks if track.cells[0].regime not in APERIODIC]
         for track in sorted(regular, key=lambda track: -len(track.cells))[:_FOLLOWED_TRACKS]:
-            cells = track.cells
-            track.before = self._end(cells[0], track.first - 1, known, marks)
-            track.after = self._end(cells[-1], track.first + len(cells), known, marks)
+            cells, first = track.cells, track.first
+            track.before = self._end(cells[0], first - 1, marks)
+            track.after = self._end(cells[-1], first + len(cells), marks)
+            # Where a cycle loses its symmetry, the track goes on.
             for i in range(1, len(cells) - 2):
-                if may_lose_stability(cells, i):
-                    _ = self._end(cells[i], track.first + i + 1, (), marks) or self._end(
-                        cells[i + 1], track.first + i, (), marks
-                    )
+                if may_lose_stability(cells, i) and not self._end(cells[i], first + i + 1, marks):
+                    self._end(cells[i + 1], first + i, marks)
+        for track in tracks:
+            cells, every = track.cells, [*known, *marks]
+            track.before = track.before or self._origin(cells[0], track.first - 2, every)
+            track.after = track.after or self._origin(cells[-1], track.first + len(cells) + 1, every)
         return marks
 
-    def _end(self, cell: Cell, index: int, known: Sequence[Mark], marks: list[Mark]) -> Mark | None:
+    def _end(self, cell: Cell, index: int, marks: list[Mark]) -> Mark | None:
         if not 0 <= index < len(self.values):
             return None
         target = float(self.values[index])
         unit = max(abs(target - cell.value), 1e-2 * abs(target))
         event = follow(self.line, cell, target, self.sizes, unit).event
-        if event:
-            mark = Mark(event, cell.minimum, cell.maximum, True)
-            if not any(
-                abs(m.event.value - event.value) < 1e-5 * unit and m.event.kind == event.kind for m in marks
-            ):
-                marks.append(mark)
-            return mark
-        # A cycle shrinks onto its Hopf point. The cell next to that is often undecided.
-        for mark in known if cell.regime == Regime.PERIODIC else ():
-            born = mark.event.kind == "hopf" and mark.event.criticality == SUPERCRITICAL and mark.attracting
-            margin = 0.02 * self.sizes
-            inside = (cell.minimum - margin <= mark.minimum) & (mark.minimum <= cell.maximum + margin)
-            if born and inside.all() and 0 < (mark.event.value - cell.value) / (target - cell.value) < 2:
+        if event is None:
+            return None
+        for mark in marks:
+            if mark.event.kind == event.kind and abs(mark.event.value - event.value) < 1e-5 * unit:
+                return Mark(mark.event, cell.minimum, cell.maximum, True)
+        marks.append(Mark(event, cell.minimum, cell.maximum, True))
+        return marks[-1]
+
+    def _origin(self, cell: Cell, index: int, marks: Sequence[Mark]) -> Mark | None:
+        """The bifurcation of another attractor out of which this one grows, up to the cell `index`."""
+        lo, hi = sorted((cell.value, self.values[np.clip(index, 0, len(self.values) - 1)]))
+        for mark in marks:
+            if not mark.attracting or mark.event.abrupt or not lo <= mark.event.value <= hi:
+                continue
+            gap = np.maximum(abs(mark.minimum - cell.minimum), abs(mark.maximum - cell.maximum))
+            around = (cell.minimum <= mark.minimum) & (mark.maximum <= cell.maximum)
+            if ((gap < _STEP * self.sizes) | (around & (mark.event.kind == "hopf"))).all():
                 return mark
         return None

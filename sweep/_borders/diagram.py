@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from bifsweep._borders import carry
@@ -16,10 +17,11 @@ from bifsweep._borders.coexistence import Census
 from bifsweep._borders.equilibria import free_name
 from bifsweep._borders.line import Line
 from bifsweep._borders.search import steady_time
+from bifsweep._borders.table import read_lines
 from bifsweep._errors import BifsweepError
 from bifsweep._model.model import Model
 from bifsweep._plot.axis import wants_log
-from bifsweep._run.plan import Plan
+from bifsweep._run.recipe import Recipe
 from bifsweep._run.request import make_plan
 from bifsweep.kernels.outcomes import Regime
 
@@ -28,8 +30,8 @@ MOST_VALUES, MOST_RUNS = 5000, 100_000
 
 
 def diagram(
-    model: Model | str | os.PathLike[str],
-    axis: Mapping[str, ArrayLike],
+    model: Model | str | os.PathLike[str] | xr.Dataset,
+    axis: Mapping[str, ArrayLike] | None = None,
     *,
     starts: Any = None,
     params: Mapping[str, float] | None = None,
@@ -44,44 +46,55 @@ def diagram(
     `axis` is `{name: (lo, hi)}`, or `{name: values}` to choose the values at which runs are made.
     Equilibria are continued over the whole range. Other attractors are sought from the model's start, from
     any `starts`, from random starts and from beside unstable equilibria, so one with a small basin can be
-    missed. The other arguments are those of `sweep`.
+    missed. The other arguments are those of `sweep`. In place of them all, pass a one-parameter sweep.
 
     The result has the DataFrames `borders`, `equilibria`, `attractors`, `coexisting`, `peaks` and `hysteresis`.
     """
     choices: dict[str, Any] = {"method": method, "rtol": rtol, "dt": dt, "max_steps": max_steps}
+    if isinstance(model, xr.Dataset):
+        if any(given is not None for given in (axis, starts, params, initial, *choices.values())):
+            raise BifsweepError("diagram: a sweep brings its own range and settings. Pass it alone.")
+        recipe, name, lines = read_lines(model, "diagram")
+        _check(recipe, name, len(lines[0][1]), len(lines))
+        return Diagram(recipe, name, lines[0][0], [cells for _, cells in lines])
+
     plan = make_plan(model, axis, starts=starts, params=params, initial=initial, **choices)
-    names = list(plan.recipe.axes.values())
-    if len(names) != 1:
-        raise BifsweepError(f"diagram: it needs one parameter varied, not {len(names)}. Fix any others.")
-    if names[0] not in plan.recipe.parameters:
+    if len(plan.recipe.axes) != 1:
         raise BifsweepError(
-            f"diagram: {names[0]!r} is a state, and a start moves no attractor. Vary a parameter."
+            f"diagram: it needs one parameter varied, not {len(plan.recipe.axes)}. Give one range."
         )
-    (values,) = plan.dimensions[0].coordinates.values()
-    if not 2 <= len(values) <= MOST_VALUES or plan.size > MOST_RUNS:
+    (name,), (values,) = plan.recipe.axes.values(), plan.dimensions[0].coordinates.values()
+    values = np.linspace(min(values), max(values), DEFAULT_COUNT) if len(values) == 2 else np.sort(values)
+    line, further = Line.of(plan.recipe, name), plan.inputs(np.arange(plan.size // plan.shape[0]))[1].T
+    _check(plan.recipe, name, len(values), len(further))
+    sweeps = [run(line, values)]
+    if len(plan.shape) > 1:
+        sweeps.append(run(line, np.tile(values, len(further)), further.T.repeat(len(values), axis=1)))
+    return Diagram(plan.recipe, name, line, sweeps)
+
+
+def _check(recipe: Recipe, name: str, values: int, starts: int) -> None:
+    if name not in recipe.parameters:
+        raise BifsweepError(
+            f"diagram: {name!r} is a state, and a start moves no attractor. Vary a parameter."
+        )
+    if not 2 <= values <= MOST_VALUES or values * starts > MOST_RUNS:
         raise BifsweepError(
             f"diagram: it takes 2 to {MOST_VALUES:,} values and up to {MOST_RUNS:,} runs, "
-            f"not {len(values):,} and {plan.size:,}. Give two ends, or fewer values or starts."
+            f"not {values:,} and {values * starts:,}. Give two ends, or fewer values or starts."
         )
-    return Diagram(
-        plan, np.linspace(min(values), max(values), DEFAULT_COUNT) if len(values) == 2 else np.sort(values)
-    )
 
 
 class Diagram:
     """What `diagram` returns. In each table, `value` is the parameter's."""
 
     @np.errstate(all="ignore")
-    def __init__(self, plan: Plan, values: np.ndarray) -> None:
-        self._recipe, self._values, self._log = plan.recipe, values, wants_log(values)
-        (self._name,) = plan.recipe.axes.values()
-        self._line = line = Line.of(plan.recipe, self._name)
-        self._own = cells = run(line, values)
-        if len(plan.shape) > 1:
-            starts = plan.inputs(np.arange(plan.shape[1]))[1]
-            cells = cells + run(line, np.tile(values, plan.shape[1]), starts.repeat(len(values), axis=1))
+    def __init__(self, recipe: Recipe, name: str, line: Line, sweeps: list[list[Cell]]) -> None:
+        self._recipe, self._name, self._line, self._own = recipe, name, line, sweeps[0]
+        self._values = values = np.array([cell.value for cell in self._own])
+        self._log, cells = wants_log(values), [cell for sweep in sweeps for cell in sweep]
         census = Census(line, values, sizes_of(line, cells))
-        census.add(cells)
+        census.add_given(cells)
         census.try_random_starts()
         cells = [cell for found in census.found for cell in found]
         self._sizes = census.sizes = sizes_of(line, cells)

@@ -17,7 +17,7 @@ from bifsweep._engine.settings import Settings
 from bifsweep.kernels.outcomes import Reason, Regime
 from bifsweep.kernels.records import Floats
 
-PRECISION = 5e-8
+_PRECISION = 5e-8
 # Runs in a bracket in one round; fewer where they are chaotic, and so costly and no sharper.
 _RUNS, _APERIODIC_RUNS = 15, 5
 _ROUNDS, _APERIODIC_ROUNDS, _FOLLOWED_ROUNDS = 9, 2, 3
@@ -87,18 +87,18 @@ class _Inquiry:
     values: Floats = field(default_factory=lambda: np.empty(0))
 
 
-def locate(brackets: Sequence[Bracket], precision: float = PRECISION) -> list[Border]:
-    """All brackets belong to one model and one set of settings. `precision` is that of borders found by runs."""
+def locate(brackets: Sequence[Bracket], rounds: int = _ROUNDS) -> list[Border]:
+    """All brackets belong to one model and one set of settings. Fewer `rounds` blur the borders that only runs find."""
     borders: list[Border] = []
     while brackets:
-        inquiries = [inquiry for b in brackets if (inquiry := _inquire(b, precision, borders))]
+        inquiries = [inquiry for b in brackets if (inquiry := _inquire(b, rounds, borders))]
         brackets = []
         for aperiodic in (False, True):
             asked = [inquiry for inquiry in inquiries if inquiry.bracket.aperiodic == aperiodic]
             if not asked:
                 continue
             settings = asked[0].bracket.line.settings
-            settings = settings if aperiodic or precision > PRECISION else _sharpened(settings)
+            settings = settings if aperiodic or rounds < _ROUNDS else _sharpened(settings)
             answers = run_together([(inquiry.bracket.line, inquiry.values) for inquiry in asked], settings)
             for inquiry, cells in zip(asked, answers, strict=True):
                 brackets += _digest(inquiry, _settled(inquiry.bracket, cells), borders)
@@ -110,7 +110,7 @@ def _sharpened(settings: Settings) -> Settings:
     return replace(settings, rtol=min(settings.rtol, _PROBE_RTOL))
 
 
-def _inquire(bracket: Bracket, precision: float, borders: list[Border]) -> _Inquiry | None:
+def _inquire(bracket: Bracket, rounds: int, borders: list[Border]) -> _Inquiry | None:
     """The runs that a bracket needs next. If it needs none, its border, if any, is added to `borders`."""
     below, above = bracket.below, bracket.above
     inquiry = _Inquiry(bracket)
@@ -131,8 +131,10 @@ def _inquire(bracket: Bracket, precision: float, borders: list[Border]) -> _Inqu
         inquiry = _Inquiry(replace(bracket, basin=all(lasting)), ahead.event, back.event)
 
     ends = [event for event in (inquiry.ahead, inquiry.back) if event]
-    sharp = bracket.width <= precision * max(abs(bracket.middle), 1e-2 * bracket.spacing)
-    if not ends and (sharp or bracket.round >= (_APERIODIC_ROUNDS if bracket.aperiodic else _ROUNDS)):
+    sharp = bracket.width <= _PRECISION * max(abs(bracket.middle), 1e-2 * bracket.spacing)
+    if not ends and (
+        sharp or bracket.round >= min(rounds, _APERIODIC_ROUNDS if bracket.aperiodic else _ROUNDS)
+    ):
         _conclude(inquiry.bracket, borders)
         return None
     count = _APERIODIC_RUNS if bracket.aperiodic or ends else _RUNS

@@ -34,49 +34,56 @@ def table(ds: xr.Dataset, *, at: Mapping[str, float] | None = None) -> pd.DataFr
     `at` cuts the other axes of a larger grid at their nearest values. With several starts there are rows for
     each, and a column `start`.
     """
-    recipe = labelled_recipe(ds, "table")
-    if missing := [name for name in VARIABLES if name not in ds]:
-        raise BifsweepError(f"table: the variable {missing[0]!r} is missing. Pass the whole sweep.")
     if at:
         from bifsweep._plot.view import cut
 
-        ds = cut(ds, recipe, at)
-    coordinate = _coordinate(ds, recipe)
-    dim = str(ds[coordinate].dims[0])
-    several = "start" in ds.dims and dim != "start"
-    ds = ds.isel({other: 0 for other in cell_dimensions(ds) if other not in (dim, "start")})
-    if ds["regime"].size > MOST_CELLS:
-        raise BifsweepError(
-            f"table: {ds['regime'].size:,} cells are more than the {MOST_CELLS:,} that it reads. "
-            "Sweep fewer values; the borders come out just as exact."
-        )
-    ds = ds[[name for name in (*VARIABLES, "computed") if name in ds]].compute()
-    parts = [ds.isel(start=i) for i in range(ds.sizes["start"])] if several else [ds]
-    lines = [_line(part, recipe, coordinate) for part in parts]
+        ds = cut(ds, labelled_recipe(ds, "table"), at)
+    recipe, name, lines = read_lines(ds, "table")
+    several = "start" in ds.dims and ds[_coordinate(ds, recipe, "table")].dims != ("start",)
+    numbers = [[int(number)] for number in ds["start"].values] if several else [[]]
     rows = [
-        [recipe.varied[coordinate], *_row(line, stretch), *([int(part["start"])] if several else [])]
-        for part, (line, _), found in zip(parts, lines, stretches(lines), strict=True)
+        [name, *_row(line, stretch), *number]
+        for number, (line, _), found in zip(numbers, lines, stretches(lines), strict=True)
         for stretch in found
     ]
     return pd.DataFrame(rows, columns=COLUMNS + ["start"] * several)
 
 
-def _coordinate(ds: xr.Dataset, recipe: Recipe) -> str:
+def read_lines(ds: xr.Dataset, place: str) -> tuple[Recipe, str, list[tuple[Line, list[Cell]]]]:
+    """What made a one-parameter sweep, the name that varies, and the cells in rising order for each start."""
+    recipe = labelled_recipe(ds, place)
+    if missing := [name for name in VARIABLES if name not in ds]:
+        raise BifsweepError(f"{place}: the variable {missing[0]!r} is missing. Pass the whole sweep.")
+    coordinate = _coordinate(ds, recipe, place)
+    dim = str(ds[coordinate].dims[0])
+    ds = ds.isel({other: 0 for other in cell_dimensions(ds) if other not in (dim, "start")})
+    if ds["regime"].size > MOST_CELLS:
+        raise BifsweepError(
+            f"{place}: {ds['regime'].size:,} cells are more than the {MOST_CELLS:,} that it reads. "
+            "Sweep fewer values; the borders come out just as exact."
+        )
+    ds = ds[[name for name in (*VARIABLES, "computed") if name in ds]].compute()
+    several = "start" in ds.dims and dim != "start"
+    parts = [ds.isel(start=i) for i in range(ds.sizes["start"])] if several else [ds]
+    return recipe, recipe.varied[coordinate], [_line(part, recipe, coordinate) for part in parts]
+
+
+def _coordinate(ds: xr.Dataset, recipe: Recipe, place: str) -> str:
     """The one thing that varies, apart from a list of starts."""
     along = [name for name in recipe.varied if name in ds.coords and ds[name].dims]
     varying = [name for name in along if np.ptp(ds[name].values) > 0] or along[:1]
     varying = [name for name in varying if ds[name].dims != ("start",)] or varying
     if not varying:
-        raise BifsweepError("table: this is a single run. Vary one parameter.")
+        raise BifsweepError(f"{place}: this is a single run. Vary one parameter.")
     if len(varying) == 1:
         return varying[0]
     names = ", ".join(recipe.varied[name] for name in varying[:6])
     if any(name in recipe.columns for name in varying[1:]):
-        raise BifsweepError(f"table: it needs one thing varied, but {names} vary. Sweep one of them alone.")
+        raise BifsweepError(f"{place}: it needs one thing varied, but {names} vary. Sweep one of them alone.")
     other = varying[-1]
     raise BifsweepError(
-        f"table: it needs one thing varied, but {names} vary. Fix the others with at= or --at, "
-        f"as in --at {recipe.varied[other]}={ds[other].values[ds[other].size // 2]:.4g}."
+        f"{place}: it needs one thing varied, but {names} vary. Select one value of the others, "
+        f"as with --at {recipe.varied[other]}={ds[other].values[ds[other].size // 2]:.4g}."
     )
 
 

@@ -111,6 +111,15 @@ def _style(diagram: Diagram, regime: int, survives: Bools) -> tuple[str, str]:
     if regime in AT_REST:
         regime = Regime.EQUILIBRIUM if survives.any() else Regime.EXTINCTION
     label = words.describe(diagram._recipe, Kind(Regime(regime), lost))
+    if regime in AT_REST:
+        # Most equilibria on a diagram are unstable, so nobody "survives" in them.
+        alive, model = diagram._line.names(survives), diagram._line.model
+        name = words.short(model._equilibrium_name(frozenset(alive)) or "equilibrium")
+        label = (
+            f"{name}: {words.short(', '.join(alive)) or 'none'} present"
+            if diagram._line.populations.any()
+            else name
+        )
     dark = {Regime.EQUILIBRIUM: Regime.PERIODIC, Regime.EXTINCTION: Regime.DIVERGED}.get(
         Regime(regime), regime
     )
@@ -123,9 +132,10 @@ def _branches(diagram: Diagram, ax: Axes, state: int) -> Legend:
         label, colour = _style(diagram, Regime.EQUILIBRIUM, ~(branch.absent & diagram._line.populations))
         _draw_branch(ax, branch, state, colour, bool(diagram._line.angles[state]))
         legend[label] = Line2D([], [], color=colour, lw=2)
+    axis = Axis(diagram._name, diagram._values, diagram._log)
     for track in diagram._tracks:
         label, colour = _style(diagram, track.cells[0].regime, track.cells[0].survives)
-        legend.setdefault(label, _draw_track(ax, track, state, colour))
+        legend.setdefault(label, _draw_track(ax, track, state, colour, axis))
     if diagram._branches:
         legend["stable"] = Line2D([], [], color=palette.INK, lw=2)
         legend["unstable"] = Line2D([], [], color=palette.INK, lw=1, ls=(0, (4, 2)))
@@ -146,17 +156,25 @@ def _draw_branch(ax: Axes, branch: Branch, state: int, colour: str, angle: bool)
         ax.plot(*(np.insert(v[points], breaks, np.nan) for v in (branch.values, y)), color=colour, **style)
 
 
-def _draw_track(ax: Axes, track: Track, state: int, colour: str) -> Line2D | Patch:
+def _draw_track(ax: Axes, track: Track, state: int, colour: str, axis: Axis) -> Line2D | Patch:
     rows = [(cell.value, cell.minimum[state], cell.maximum[state]) for cell in track.cells]
+    # Where its end is not known, a track fills its last cell.
     before, after = (
-        [(mark.event.value, mark.minimum[state], mark.maximum[state])] if mark else []
-        for mark in (track.before, track.after)
+        [
+            (mark.event.value, mark.minimum[state], mark.maximum[state])
+            if mark
+            else (axis.edges[edge], *row[1:])
+        ]
+        for mark, edge, row in (
+            (track.before, track.first, rows[0]),
+            (track.after, track.first + len(rows), rows[-1]),
+        )
     )
     x, low, high = np.array(before + rows + after).T
     if track.cells[0].regime in AT_REST:
-        return ax.plot(x, high, color=colour, lw=2, marker="." * (len(x) == 1), zorder=3)[0]
-    ax.fill_between(x, low, high, color=colour, alpha=0.3, lw=0.8 * (len(x) == 1))
-    ax.plot(x, low, x, high, color=colour, lw=1.2, marker="." * (len(x) == 1), ms=2)
+        return ax.plot(x, high, color=colour, lw=2, zorder=3)[0]
+    ax.fill_between(x, low, high, color=colour, alpha=0.3, lw=0)
+    ax.plot(x, low, x, high, color=colour, lw=1.2)
     return Patch(facecolor=(colour, 0.3), edgecolor=colour)
 
 
