@@ -51,6 +51,7 @@ LABELLED = (
 )
 SPECTRUM = Variable("spectrum", "float64", nan, "all exponents per unit time, largest first", "mode")
 BELOW_LEVEL = Variable("below_level", "bool", False, "whether a population dips below the level", "state")
+COMPUTED = Variable("computed", "bool", False, "false where refinement copied the cell from one nearby")
 
 INTEGRATED = (
     Variable("final", "float64", nan, "the state at t_end; NaN if the run did not get there", "state"),

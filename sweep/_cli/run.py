@@ -46,6 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="[NAME=]LEVEL",
         help="mark cells where a population dips below this level",
     )
+    group.add_argument(
+        "--refine", action="store_true", help="run only cells near borders, and infer the rest"
+    )
     group.add_argument("--t-end", type=float, metavar="T", help="no labels: only the state at this time")
     options.add_solver(parser)
     options.add_machines(parser)
@@ -106,6 +109,7 @@ def _plan(args: argparse.Namespace) -> Plan:
         starts=_table(args, "--starts", args.starts, args.start_count, DEFAULT_STARTS),
         t_end=args.t_end,
         spectrum=args.spectrum,
+        refine=args.refine,
         extinction_level=_level(args.extinction_level),
         **options.values(args),
         **options.solver(args),
@@ -148,6 +152,7 @@ def _import_xarray_alone() -> None:
 
     xarray imports them once, to learn the type of a dask array. This command makes no such array.
     """
+    import dask  # noqa: F401  (newer xarray asks only once dask is loaded)
     import xarray as xr
 
     if "dask.array" not in sys.modules:

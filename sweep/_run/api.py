@@ -41,6 +41,7 @@ def sweep(
     max_steps: int | None = None,
     spectrum: bool = False,
     extinction_level: float | Mapping[str, float] | None = None,
+    refine: bool = False,
 ) -> xr.Dataset:
     """Run the model in every cell until there is evidence for its long-term behaviour.
 
@@ -74,6 +75,9 @@ def sweep(
         Add the variable `spectrum`, with all exponents.
     extinction_level
         Add the variable `below_level`: whether a population ever dips below this level, or its own in a dict.
+    refine
+        Run a coarse grid, and then only cells near borders. The others are copied from a cell nearby, as the
+        variable `computed` records. An island smaller than the coarse grid can be missed.
     """
     plan = make_plan(
         model,
@@ -88,6 +92,7 @@ def sweep(
         max_steps=max_steps,
         spectrum=spectrum,
         extinction_level=extinction_level,
+        refine=refine,
     )
     return _run(plan, store, Machines(workers, client, driver_writes, progress))
 

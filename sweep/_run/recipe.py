@@ -12,7 +12,7 @@ import numpy as np
 
 from bifsweep._engine.settings import Settings
 from bifsweep._errors import BifsweepError
-from bifsweep._schema import Variable
+from bifsweep._schema import COMPUTED, Variable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -44,7 +44,7 @@ class Recipe:
 
     @property
     def variables(self) -> tuple[Variable, ...]:
-        return self.settings.variables
+        return self.settings.variables + (COMPUTED,) * self.refine
 
     @property
     def labelled(self) -> bool:

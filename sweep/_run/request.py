@@ -57,6 +57,9 @@ def make_plan(
     dimensions += [Dimension(dim, {labels[k]: v for k, v in t.items()}) for dim, t in tables.items() if t]
     check_shape([len(dimension) for dimension in dimensions])
 
+    if refine:
+        _check_refinable(grid, choices.get("t_end"))
+
     negative = any(
         np.min(varied.get(state, base[state])) < 0 for state in model.states if state not in model.angles
     )
@@ -67,9 +70,21 @@ def make_plan(
         initial={state: base[state] for state in model.states},
         axes={labels[name]: name for name in grid},
         columns={labels[name]: name for name in varied if name not in grid},
-        refine=refine,
+        refine=bool(refine),
     )
     return Plan(recipe, tuple(dimensions))
+
+
+def _check_refinable(grid: Table, t_end: float | None) -> None:
+    if t_end is not None:
+        raise BifsweepError(
+            "refine: it looks for borders between labels, and t_end gives none. Leave one out."
+        )
+    if not grid:
+        raise BifsweepError("refine: it needs a grid, and no axis is given. Add one, or leave refine out.")
+    for name, values in grid.items():
+        if len(np.unique(np.sign(np.diff(values)))) > 1:
+            raise BifsweepError(f"refine: the values of {name} are not in order. Sort them.")
 
 
 def _coordinate_names(names: Iterable[str], taken: Iterable[str]) -> dict[str, str]:

@@ -16,6 +16,10 @@ def compute_tile(recipe: Recipe, tile: Tile, cancel: Event | None = None) -> Arr
     """One array for each of `recipe.variables`, shaped like the tile. All tiles come from here."""
     from bifsweep._engine.cells import compute
 
+    if recipe.refine:
+        from bifsweep._run.refine import refined
+
+        return refined(recipe, tile, cancel)
     flat = compute(recipe.model, recipe.settings, *tile.inputs(recipe), cancel)
     return {name: values.reshape(tile.shape + values.shape[1:]) for name, values in flat.items()}
 
@@ -39,4 +43,6 @@ def retry_tile(
         recipe.model, settings, *tile.inputs(recipe, np.flatnonzero(undecided)), cancel
     ).items():
         merged[name][undecided] = values
+    if recipe.refine:
+        merged["computed"] |= undecided
     return merged
