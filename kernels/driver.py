@@ -173,7 +173,7 @@ def _end_chunk(work: Work, packs: int) -> None:
                 work.y[i, p] = where(abs(size) < 1e-290, 0.0, size)
                 size = abs(size)
             work.peak[i, p] = larger(work.peak[i, p], size)
-            status = where(size > work.ceiling[i, p], ESCAPED, status)
+            status = where(size <= work.ceiling[i, p], status, ESCAPED)
         work.status[p] = where(work.status[p] > RUNNING, work.status[p], status)
         if work.renormalise:
             invoke(work, work.renormalise, j)

@@ -33,7 +33,7 @@ class Pool(Batch):
     earlier: Floats
     stiffness: Stiffness
     approach: Approach
-    # Either all runs of a pool carry a tangent vector or none does.
+    # Only pools of wandering runs have this.
     wander: Wander | None
     wandering: Bools
     # Steps spent on laps beside the run itself.
@@ -72,7 +72,7 @@ class Pool(Batch):
         for pool in pools:
             if pool.wander is None and pool.wandering.any():
                 new = pool.take(np.flatnonzero(pool.wandering))
-                new.wander = Wander.begin(system, new.runs, new.section.state < system.states)
+                new.wander = Wander.begin(system, len(new.cell))
                 kinds[True].append(new)
                 pool = pool.take(np.flatnonzero(~pool.wandering))
             if len(pool.cell):

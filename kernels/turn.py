@@ -1,13 +1,11 @@
 """One stretch of integration for a pool, the tests after it, and the choices for the next."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from bifsweep.kernels.advance import END_OF_TIME, advance
 from bifsweep.kernels.breakdown import DIVERGENCE, explain
 from bifsweep.kernels.controls import Controls
-from bifsweep.kernels.evidence import approach, collapse, cycles, heteroclinic, rest, returns, wander
+from bifsweep.kernels.evidence import approach, collapse, cycles, heteroclinic, rest, returns, torus, wander
 from bifsweep.kernels.evidence.findings import Findings, wrap
 from bifsweep.kernels.evidence.look import Look, state_range
 from bifsweep.kernels.evidence.timing import Timing
@@ -67,20 +65,17 @@ class Turn:
     def _advance(self) -> None:
         system, controls, pool, runs = self.system, self.controls, self.pool, self.pool.runs
         before, self.memory = (runs.y, runs.steps), pool.memory()
-        if pool.wander and controls.method == "rk4":
-            # An exponent from fixed steps could be the method's own.
-            controls = replace(controls, method="rk45")
+        last_stage = wander.LAST_STAGE * controls.max_steps
+        budget = np.where(pool.wandering & (runs.steps < last_stage), last_stage, controls.max_steps)
         self.stretch = stretch = advance(
             system,
             runs,
             controls,
-            steps=np.minimum(pool.stretch_steps(), controls.max_steps - runs.steps),
+            steps=np.minimum(pool.stretch_steps(), budget - runs.steps),
             until=np.minimum(np.maximum(_TIME_GROWTH * runs.t, _FIRST_TICKS * runs.tick), END_OF_TIME),
             section=pool.section,
             ring=int(self.memory.max()),
             earlier=pool.earlier,
-            tangents=pool.wander.tangents if pool.wander else None,
-            renormalise=pool.wander is not None,
         )
         low = state_range(system, stretch.low, stretch.high, runs.constants)[0]
         pool.lowest = np.minimum(pool.lowest, low[: system.states])
@@ -142,13 +137,11 @@ class Turn:
         which = np.flatnonzero(self.open & (self.look.crossings >= 1))
         if not pool.wander or not len(which):
             return
-        runs, look, memory = pool.runs.take(which), self.look.take(which), pool.wander.take(which)
-        last = returns.scaled(system, runs, look, self._last_returns(which))
-        seen = wander.Sighting(
-            look, self.timing.take(which), self.stretch.growth[0, which], last, pool.approach.rival[which]
-        )
-        done, found = wander.examine(system, runs, seen, memory, self.controls)
+        runs, memory = pool.runs.take(which), pool.wander.take(which)
+        seen = self.look.take(which), self.timing.take(which), self._last_returns(which)
+        done, found, steps = wander.examine(system, runs, *seen, memory, self.controls)
         pool.wander.put(which, memory)
+        pool.extra_steps[which] += steps - runs.steps
         self.decide(which[done], found)
 
     def _seek_saddle_cycles(self) -> None:
@@ -192,6 +185,8 @@ class Turn:
         motion = np.where(look.size > 1e-3 * look.peak, look.swing, 0.0).max(axis=0)
         resolving = np.maximum(_RESOLUTION * np.where(motion > 0, motion, 1.0), _TIGHTEST)
         runs.rtol = np.minimum(resolving, controls.rtol)
+        if pool.wander:
+            runs.rtol = np.where(pool.wander.quiet, np.minimum(runs.rtol, torus.RTOL), runs.rtol)
         was_stiff = runs.stiff.copy()
         slow = self.open & (runs.steps >= _STIFF_STEPS) & (look.steps > _SLOW_LAP * look.crossings)
         pool.stiffness.review(system, runs, controls.method, look.duration / look.steps, slow, self.cut_short)

@@ -21,6 +21,8 @@ from bifsweep.kernels.system import System
 NEUTRAL = 1e-12
 # The two values of c must agree this well, over at least this change of d, and this close to the equilibrium.
 _AGREEMENT, _CHANGE, _CLOSE = 0.08, 1.25, 0.25
+# A greater fall in one stretch is exponential, and what follows it is noise.
+_LARGEST_FALL = 1000.0
 
 
 @dataclass
@@ -34,23 +36,19 @@ class Approach(Batch):
     time: Floats
     # By this factor the distance has yet to change, if the run spirals towards a small cycle; otherwise NaN.
     shortcut: Floats
-    # Whether any stable equilibrium has been seen.
-    rival: Bools
 
     @classmethod
     def none(cls, system: System, count: int) -> Self:
         n = system.states
         root, distance, time = (np.full((rows, count), np.nan) for rows in (n, 3, 3))
         values, (basis, inverse) = np.zeros((n, count), complex), np.zeros((2, n, n, count))
-        return cls(
-            root, values, basis, inverse, distance, time, np.full(count, np.nan), np.zeros(count, bool)
-        )
+        return cls(root, values, basis, inverse, distance, time, np.full(count, np.nan))
 
     def tiny(self) -> Floats:
         return NEUTRAL * abs(self.values).max(axis=0)
 
     def leading(self) -> Complex:
-        return self.values[self.values.real.argmax(axis=0), np.arange(len(self.rival))]
+        return self.values[self.values.real.argmax(axis=0), np.arange(len(self.shortcut))]
 
     def unstable_frequency(self) -> Floats:
         """Of any unstable focus that the run is close to; otherwise 0."""
@@ -80,6 +78,7 @@ class Approach(Batch):
         self.distance, self.time = np.vstack([self.distance[1:], distance]), np.vstack([self.time[1:], began])
         d, span, holds = self.distance, np.diff(self.time, axis=0), np.zeros(len(now), bool)
         asked = receding & (np.maximum(d[0] / d[2], d[2] / d[0]) > _CHANGE) & (d[2] < _CLOSE)
+        asked &= d[0] < _LARGEST_FALL * d[1]
         if not asked.any():
             return holds
         leading, tiny = self.leading(), self.tiny()

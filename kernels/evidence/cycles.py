@@ -16,7 +16,7 @@ from bifsweep.kernels.evidence.findings import Findings, wrap
 from bifsweep.kernels.evidence.laps import Lap, Orbits, run_lap
 from bifsweep.kernels.evidence.look import Look, state_range
 from bifsweep.kernels.evidence.returns import CLOSED, Closure
-from bifsweep.kernels.evidence.shooting import NEUTRAL, Shots, lap_tolerance, shoot, trace
+from bifsweep.kernels.evidence.shooting import NEUTRAL, Shots, lap_tolerance, shoot
 from bifsweep.kernels.matrices import Complex, eigenvalues
 from bifsweep.kernels.outcomes import Reason, Regime
 from bifsweep.kernels.records import Bools, Floats, Ints
@@ -50,7 +50,7 @@ def stand_on(
         amplitude=amplitude,
         idle=idle,
         gone=(size == 0) & ~idle,
-        most_steps=400 + 40 * lap_steps,
+        most_steps=300 + 4 * lap_steps,
     )
     return orbits, one_signed
 
@@ -92,7 +92,7 @@ def _draws_in(system: System, shots: Shots, multipliers: Complex) -> Bools:
     room = 1 - abs(multipliers)
     # Newton's miss is the nonlinear term over 1 - mu, and that term competes with the contraction 1 - |mu|.
     magnified = (abs(1 - multipliers) / room).max(axis=0, initial=1.0)
-    steady = abs(trace(system, shots) - shots.first_trace) < 2 * _NONLINEAR * room.min(axis=0, initial=1.0)
+    steady = abs(shots.trace - shots.first_trace) < 2 * _NONLINEAR * room.min(axis=0, initial=1.0)
     linear = steady & (miss * magnified < _NONLINEAR * distance)
     declining = ~(orbits.gone & system.logarithmic[:, None]) | (shots.first_change < 0.5 * shots.change)
     caught = (distance < _ON_THE_CYCLE) | (linear & ~shots.neutral & (distance < 0.3))
@@ -115,12 +115,18 @@ def _describe(
         np.where(live, abs(lap.change) / orbits.scale, 0.0).max(axis=0) < 10 * _ON_THE_CYCLE
     )
     sound &= ~(orbits.gone & system.logarithmic[:, None] & (lap.stretch.high > LOG_FLOOR)).any(axis=0)
+    # Shooting can also close a lap by shrinking it onto an equilibrium.
+    at = orbits.section.state, np.arange(len(runs))
+    sound &= (lap.stretch.high - lap.stretch.low)[at] > 0.05 * orbits.amplitude * size[at] * (
+        orbits.section.wrap == 0
+    )
     repeats = _repeats(system, orbits, lap, live)
 
     found = Findings.of(
         system, Regime.PERIODIC, runs.states(system), np.where(shots.neutral, Reason.NEUTRAL, Reason.NONE)
     )
     low, high = state_range(system, lap.stretch.low, lap.stretch.high, runs.constants)
+    high = np.where(system.angles[:, None] & (abs(lap.end.y - runs.y) > np.pi), np.inf, high)
     # A state that swung about zero has come to rest there if shooting left nothing of it.
     gone = (
         orbits.gone | look.absent | (system.linear[:, None] & (np.maximum(-low, high) < 1e-9 * orbits.scale))
@@ -142,14 +148,21 @@ def _describe(
 
 
 def _repeats(system: System, orbits: Orbits, lap: Lap, live: Bools) -> Ints:
-    """How many times over the lap runs through its shortest period."""
-    repeats = np.ones(len(lap.period), np.int64)
-    which = np.flatnonzero((orbits.crossings > 1) & lap.closed)
-    crossings = orbits.crossings[which]
-    offset = lap.stretch.ring[which, :, : system.n].transpose(1, 2, 0) - orbits.runs.y[:, which]
-    offset[:, system.angles] = wrap(offset[:, system.angles])
-    distance = np.where(live[:, which], abs(offset) / orbits.scale[:, which], 0.0).max(axis=1)
-    number = np.arange(1, len(distance) + 1)[:, None]
-    closes = (crossings % number == 0) & ((distance < 3 * _ON_THE_CYCLE) | (number == crossings))
-    repeats[which] = crossings // (1 + closes.argmax(axis=0))
+    """How many times over the lap runs through its shortest period.
+
+    All crossings and their intervals are compared: a doubled cycle can pass one place twice almost exactly.
+    """
+    repeats, n = np.ones(len(lap.period), np.int64), system.n
+    for count in np.unique(orbits.crossings[lap.closed & (orbits.crossings > 1)]):
+        which = np.flatnonzero(lap.closed & (orbits.crossings == count))
+        ring = lap.stretch.ring[which, :count].transpose(1, 2, 0)
+        intervals = np.diff(ring[:, n], axis=0, prepend=orbits.runs.t[None, which]) / (
+            lap.period[which] / count
+        )
+        for shift in (j for j in range(count // 2, 0, -1) if count % j == 0):
+            offset = ring[shift:, :n] - ring[:-shift, :n]
+            offset[:, system.angles] = wrap(offset[:, system.angles])
+            apart = np.where(live[:, which], abs(offset) / orbits.scale[:, which], 0.0).max(axis=(0, 1))
+            apart = np.maximum(apart, abs(intervals[shift:] - intervals[:-shift]).max(axis=0))
+            repeats[which[apart < _ON_THE_CYCLE]] = count // shift
     return repeats

@@ -61,7 +61,7 @@ class Findings(Batch):
         n = system.states
         low, high, mean, gone = low[:n], high[:n], mean[:n], gone[:n]
         angles = system.angles[:n, None]
-        turning = angles & (high - low >= 2 * np.pi * (1 - 1e-6))
+        turning = angles & (high - low >= 2 * np.pi)
         shift = np.where(angles, wrap(mean) - mean, 0.0)
         self.minimum = np.where(gone, 0.0, np.where(turning, -np.pi, low + shift))
         self.maximum = np.where(gone, 0.0, np.where(turning, np.pi, high + shift))

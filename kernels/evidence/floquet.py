@@ -61,6 +61,8 @@ def _renormalised(system: System, orbits: Orbits, columns: int, controls: Contro
     weight = orbits.weight(system)
     vectors = generic_vectors(columns, orbits.scale, weight)
     tangents = Tangents(vectors, weight, orbits.section.state < system.states)
+    # The vectors may need shorter steps than the run does.
+    orbits.most_steps = 8 * orbits.most_steps
     first = run_lap(system, orbits, controls, tangents, renormalise=True)
     orbits.most_steps = np.where(first.closed, orbits.most_steps, 0.0)
     lap = run_lap(system, orbits, controls, tangents, renormalise=True)

@@ -15,6 +15,7 @@ from bifsweep.kernels.work import Status
 
 # Where the logarithm of a vanishing population is put: too low to come back, high enough to keep digits.
 OUT_OF_SIGHT = -1e5
+_USUAL_RTOL = 1e-6
 
 
 @dataclass
@@ -31,6 +32,7 @@ class Orbits(Batch):
     idle: Bools
     # States that vanish along the orbit; they are kept far too small to matter.
     gone: Bools
+    # For a lap at the usual tolerance; a tighter one gets more.
     most_steps: Floats
 
     def weight(self, system: System) -> Floats:
@@ -66,7 +68,7 @@ def run_lap(
         runs,
         # Crossings and extremes are read from cubics, which suit steps of this order.
         replace(controls, method="rk45"),
-        steps=orbits.most_steps,
+        steps=orbits.most_steps * np.maximum(_USUAL_RTOL / runs.rtol, 1.0) ** 0.25,
         section=replace(section, level=level + section.wrap),
         ring=1 if prominence is None else int(orbits.crossings.max(initial=1)),
         last_crossing=orbits.crossings,

@@ -61,7 +61,6 @@ def examine(
     root, absent = roots.x[:n], look.absent[:n]
     approach.compare_with(roots, absent)
     growth, tiny = approach.values.real.max(axis=0), approach.tiny()
-    approach.rival |= growth < -tiny
 
     zero, peak, angles = root == 0, look.peak[:n] + 1e-300, system.angles[:n, None]
     deviation = np.maximum(look.x_high[:n] - root, root - look.x_low[:n])

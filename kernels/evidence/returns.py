@@ -20,6 +20,7 @@ CLOSED = 1e-4
 _WITHIN_REACH = 0.08
 # A lap of fewer crossings is preferred unless a longer one closes this many times better.
 _PREFERENCE = 30.0
+_PHASES = 6
 
 
 @dataclass
@@ -111,7 +112,12 @@ def closure(system: System, runs: Runs, look: Look, section: Section, returns: F
     most = (len(x) - 1) // 2
     # A lap must have been seen twice.
     gaps = np.where(np.isnan(x[2 : 2 * most + 1 : 2, 0]), np.inf, abs(x[1 : most + 1]).max(axis=1))
-    crossings = 1 + (gaps <= np.maximum(_PREFERENCE * gaps.min(axis=0), CLOSED)).argmax(axis=0)
+    widest = gaps
+    if len(x) > 2 * _PHASES:
+        # A doubled cycle can pass one place twice almost exactly, so long records are compared at several.
+        others = [abs(x[age + 1 : age + most + 1] - x[age]).max(axis=1) for age in range(1, _PHASES)]
+        widest = np.where(np.isnan(x[2 * _PHASES, 0]), gaps, np.fmax.reduce([gaps, *others]))
+    crossings = 1 + (widest <= np.maximum(_PREFERENCE * widest.min(axis=0), CLOSED)).argmax(axis=0)
     last = -x[crossings, :, every].T
     previous = -last - x[2 * crossings, :, every].T
     gap = abs(last).max(axis=0)

@@ -20,6 +20,8 @@ _SLACK_FAR, _SLACK_NEAR = 30.0, 4.0
 _ITERATIONS = 9
 # Sizes of a step, in units of the orbits' scale.
 _CONVERGED, _LAST_BUT_ONE, _TOO_FAR = 2e-4, 0.008, 0.4
+# The error allowed in the multipliers, and a change of them with place that calls for tighter laps.
+_BLUR, _STEEP = 3e-4, 300.0
 # A multiplier this close to 1 belongs to a conserved quantity, if the lap closes to the tightest tolerance.
 NEUTRAL = 1e-6
 _CLOSES = 3e-9
@@ -43,11 +45,15 @@ class Shots(Batch):
     first_iterate: Floats
     first_change: Floats
     first_trace: Floats
+    # The last step that was taken, and the trace on the lap before it.
+    size: Floats
+    trace: Floats
 
 
 def lap_tolerance(orbits: Orbits, controls: Controls, room: Floats | float = 1.0) -> Floats:
-    """Tighter for a small cycle, and for little `room` between a multiplier and 1, which magnifies errors."""
-    return np.maximum(min(controls.rtol, _LOOSEST) * orbits.amplitude * np.minimum(10 * room, 1.0), TIGHTEST)
+    """Tighter for a small cycle, for a long one, and for little `room` between a multiplier and 1."""
+    share = orbits.amplitude * np.minimum(10 * room, 1.0) / orbits.crossings**2
+    return np.maximum(min(controls.rtol, _LOOSEST) * share, TIGHTEST)
 
 
 def shoot(system: System, orbits: Orbits, controls: Controls, one_signed: Bools, closed: Bools) -> Shots:
@@ -60,7 +66,7 @@ def shoot(system: System, orbits: Orbits, controls: Controls, one_signed: Bools,
         start=runs.y.copy(),
         derivative=np.zeros((n - 1, n - 1, count)),
         **{name: np.zeros(count, bool) for name in ("converged", "neutral")},
-        **{name: np.full(count, np.nan) for name in ("period", "first_trace")},
+        **{name: np.full(count, np.nan) for name in ("period", "first_trace", "size", "trace")},
         **{name: np.full((n, count), np.nan) for name in ("change", "first_iterate", "first_change")},
     )
     active = np.flatnonzero(_iterate(system, shots, controls))
@@ -74,7 +80,7 @@ def shoot(system: System, orbits: Orbits, controls: Controls, one_signed: Bools,
     return shots
 
 
-def trace(system: System, shots: Shots) -> Floats:
+def _trace(system: System, shots: Shots) -> Floats:
     """Of the last derivative, over the states that take part."""
     orbits = shots.orbits
     live = np.take_along_axis(~orbits.gone & ~orbits.idle, across(orbits.section, system.n), axis=0)
@@ -116,15 +122,22 @@ def _iterate(system: System, shots: Shots, controls: Controls) -> Bools:
     taken = runs.rtol <= np.where(shots.neutral, 1, 5 * _SLACK_FAR) * needed
     runs.y = np.where(taken, moved, runs.y)
     orbits.gone = np.where(taken, (orbits.gone | vanishing) & ~revived, orbits.gone)
+    trace = _trace(system, shots)
     first = taken & np.isnan(shots.first_trace)
     if first.any():
         shots.first_iterate = np.where(first, moved, shots.first_iterate)
         shots.first_change = np.where(first, lap.change, shots.first_change)
-        shots.first_trace = np.where(first, trace(system, shots), shots.first_trace)
+        shots.first_trace = np.where(first, trace, shots.first_trace)
 
     failed = ~lap.closed | (taken & ~((size < _TOO_FAR) & (leftover * orbits.amplitude < _CLOSES)))
     failed |= (orbits.gone & logarithmic & ~(lap.change < 0)).any(axis=0) | ~np.isfinite(runs.y).all(axis=0)
-    settled = ~(vanishing | revived).any(axis=0) & (size < _CONVERGED) & (runs.rtol <= 2 * needed)
+    # The multipliers come from this lap, so what is left of the way must not change them.
+    slope = abs(trace - shots.trace) / np.maximum(shots.size, 10 * runs.rtol)
+    blur = np.where(np.isnan(slope), _STEEP * orbits.crossings**3, slope) * size
+    settled = (size < _CONVERGED) & (blur < _BLUR * orbits.crossings) & (runs.rtol <= 2 * needed)
+    needed = np.maximum(needed / np.fmax(slope / _STEEP, 1.0), TIGHTEST)
+    settled &= ~(vanishing | revived).any(axis=0)
+    shots.size, shots.trace = np.where(taken, size, shots.size), np.where(taken, trace, shots.trace)
     shots.converged = ~failed & taken & settled
     runs.rtol = needed * np.where((size > _LAST_BUT_ONE) & ~shots.neutral, _SLACK_NEAR, 1.0)
     return ~failed & ~shots.converged

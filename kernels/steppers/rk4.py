@@ -1,7 +1,7 @@
 """The classical Runge-Kutta method, with a fixed step."""
 
 from bifsweep.kernels.codegen.vector import WIDTH
-from bifsweep.kernels.lanes import evaluate, kernel, pack, slot, spread
+from bifsweep.kernels.lanes import evaluate, kernel, pack, slot
 from bifsweep.kernels.steppers.explicit import runge_kutta
 from bifsweep.kernels.work import Work
 
@@ -12,12 +12,8 @@ _run_stages = runge_kutta(((1 / 2,), (0, 1 / 2), (0, 0, 1), (1 / 6, 1 / 3, 1 / 3
 def step(work: Work, packs: int) -> None:
     _run_stages(work, packs)
     for j in range(packs):
-        p = pack(work, j)
-        # No estimate: the step is only refused if it is not finite.
-        error = spread(0.0)
-        for i in range(work.rows):
-            error += 0.0 * work.trial_slope[i, p]
-        work.error[p] = error
+        # There is no estimate, so no step is refused.
+        work.error[pack(work, j)] = 0.0
 
 
 @kernel

@@ -56,7 +56,7 @@ def make_settings(
     if method == "rk4" and dt is None:
         raise BifsweepError("dt: the method rk4 takes fixed steps. Give their size as dt.")
     if max_steps is None:
-        max_steps = 500_000 if labelled else 100_000_000
+        max_steps = 300_000 if labelled else 100_000_000
     if not 1 <= _positive("max_steps", max_steps) <= 1e15:
         raise BifsweepError(f"max_steps: {max_steps:g} is out of range. Choose a value from 1 to 1e15.")
     return Settings(

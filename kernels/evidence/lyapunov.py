@@ -1,0 +1,79 @@
+"""Lyapunov exponents across the flow, and the other averages of a run that never repeats."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from bifsweep.kernels.advance import Tangents, advance
+from bifsweep.kernels.batch import Batch
+from bifsweep.kernels.controls import Controls
+from bifsweep.kernels.evidence.findings import descending
+from bifsweep.kernels.evidence.laps import generic_vectors
+from bifsweep.kernels.evidence.returns import no_section
+from bifsweep.kernels.records import Bools, Floats
+from bifsweep.kernels.runs import Runs
+from bifsweep.kernels.system import System
+from bifsweep.kernels.work import Status
+
+BLOCKS = 8
+# Means and exact ranges slow a step by half, and need less time than the exponent does.
+_MEASURED_BLOCKS = 3
+
+
+@dataclass
+class Survey(Batch):
+    """A run followed through some blocks of equal numbers of steps; the first three fields have a row each."""
+
+    duration: Floats
+    growth: Floats
+    change: Floats
+    low: Floats
+    high: Floats
+    mean: Floats
+    sound: Bools
+
+    @classmethod
+    def of(cls, system: System, runs: Runs, tangents: Tangents, steps: Floats, controls: Controls) -> Self:
+        """The runs and their tangent vectors move on by `steps` in each block."""
+        # Means are read from cubics, which suit steps of this order.
+        controls, section = replace(controls, method="rk45"), no_section(len(runs))
+        advance(system, runs, controls, steps=steps / 4, tangents=tangents, renormalise=True)
+        stretches, changes = [], []
+        for block in range(BLOCKS):
+            before, prominence = runs.y, np.ones_like(runs.y) if block < _MEASURED_BLOCKS else None
+            watching = {"section": section, "prominence": prominence, "tangents": tangents}
+            stretches.append(advance(system, runs, controls, steps=steps, renormalise=True, **watching))
+            changes.append(runs.y - before)
+        measured = stretches[:_MEASURED_BLOCKS]
+        return cls(
+            duration=np.array([s.duration for s in stretches]),
+            growth=np.array([s.growth[0] for s in stretches]),
+            change=np.array(changes),
+            low=np.min([s.low for s in stretches], axis=0),
+            high=np.max([s.high for s in stretches], axis=0),
+            mean=sum(s.integral for s in measured) / sum(s.duration for s in measured),
+            sound=np.all([s.status == Status.OUT_OF_STEPS for s in stretches], axis=0),
+        )
+
+    def rate(self, gains: Floats) -> tuple[Floats, Floats]:
+        """The mean rate of what each block gained, and its standard error from the scatter between blocks."""
+        time = sum(self.duration)
+        rate = sum(gains) / time
+        scatter = sum(
+            (gain - rate * span) ** 2 / span for gain, span in zip(gains, self.duration, strict=True)
+        )
+        return rate, np.sqrt(scatter / ((len(gains) - 1) * time))
+
+
+def spectrum(
+    system: System, runs: Runs, tangents: Tangents, steps: Floats, invasion: Floats, controls: Controls
+) -> Floats:
+    """All exponents, with the flow's own zero and the mean growth of vanishing populations."""
+    n, weight = system.states, tangents.weight
+    tangents = Tangents(generic_vectors(n, 1 / weight, weight), weight, tangents.deflate)
+    advance(system, runs, controls, steps=steps / 16, tangents=tangents, renormalise=True)
+    stretch = advance(system, runs, controls, steps=steps, tangents=tangents, renormalise=True)
+    across = np.arange(n)[:, None] < (weight > 0).sum(axis=0) - tangents.deflate
+    rates = np.where(across, stretch.growth / stretch.duration, np.nan)
+    return descending(np.vstack([rates, invasion, np.where(tangents.deflate, 0.0, np.nan)]))[:n]

@@ -1,0 +1,71 @@
+"""The compile cache, and code for other CPUs. Each needs a process of its own."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from bifsweep import kernels
+from bifsweep.kernels import cache
+
+SCRIPT = """
+import json, sys
+import numpy as np
+import bifsweep
+from bifsweep._engine.cells import compute
+from bifsweep._engine.settings import make_settings
+
+equations = {"N": "N*(0.8*(1 - N/K) - 2.5*P/(N + 1))", "P": "P*(1.25*N/(N + 1) - 0.4)"}
+equations["q"] = "sin(N) - log(q) + floor(N/9)"
+model = bifsweep.Model(equations=equations, parameters={"K": 1}, initial={"N": 1, "P": 1, "q": 1})
+settings = make_settings(model.states, ("N", "P"))
+found = compute(model, settings, np.array([[0.3, 1.5, 4.0]]), np.ones((3, 3)))
+found = {name: found[name].tolist() for name in ("regime", "maximum")}
+print(json.dumps(found | {"compiled": "numba" in sys.modules}))
+"""
+
+
+def run(folder, **variables):
+    environment = os.environ | {"BIFSWEEP_CACHE": str(folder)} | variables
+    done = subprocess.run([sys.executable, "-c", SCRIPT], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+@pytest.fixture(scope="module")
+def usual():
+    return run(cache.folder())
+
+
+def test_a_second_process_compiles_nothing(usual):
+    assert run(cache.folder()) == usual | {"compiled": False}
+
+
+def test_damaged_entries_are_compiled_again(usual, tmp_path):
+    folder = shutil.copytree(cache.folder(), tmp_path / "cache")
+    for number, path in enumerate([*folder.glob("model-*"), *folder.glob("steppers.rk45*")]):
+        content = path.read_bytes()
+        path.write_bytes(content[:100] if number % 2 else content[:-200] + bytes(200))
+    assert run(folder) == usual | {"compiled": True}
+    assert run(folder) == usual | {"compiled": False}
+
+
+def test_a_cpu_without_avx_gets_the_same_answers_even_with_no_usable_cache(usual, tmp_path):
+    (tmp_path / "file").touch()
+    generic = run(tmp_path / "file" / "cache", NUMBA_CPU_NAME="generic")
+    assert generic["regime"] == usual["regime"] == [1, 1, 2]
+    np.testing.assert_allclose(generic["maximum"], usual["maximum"], rtol=1e-5)
+
+
+def test_kernels_name_no_cpu_and_import_nothing_from_the_rest():
+    sources = [path.read_text(encoding="utf-8") for path in Path(kernels.__file__).parent.rglob("*.py")]
+    assert len(sources) > 20
+    for source in sources:
+        assert not re.search(r"llvm\.(x86|aarch64)|InlineAsm|\.asm\(", source)
+        assert not re.search(r"(from|import) bifsweep(?!\.kernels)", source)

@@ -1,0 +1,40 @@
+"""Caps on steps, about a fifth above today's, so that the speed stays without a clock in the tests.
+
+A step of RK45 evaluates the equations six times, and one of DOP853 twelve times.
+"""
+
+import numpy as np
+from labels.verdicts import LORENZ, polar, run
+
+import bifsweep
+from bifsweep.kernels.outcomes import Regime
+
+LEMUR_MAP = {"v5": np.linspace(0.5, 4, 40), "v11": np.linspace(0.1, 2.5, 40)}
+
+
+def test_the_lemur_map():
+    ds = bifsweep.sweep("lemur_web", LEMUR_MAP)
+    assert (ds.regime <= Regime.EXTINCTION).all()
+    assert ds.steps.mean() < 1500
+
+
+def test_the_lemur_web_to_a_fixed_time():
+    ds = bifsweep.integrate("lemur_web", LEMUR_MAP, t_end=500, rtol=1e-10)
+    assert ds.steps.mean() < 1500
+    assert not ds.stiff.any()
+
+
+def test_next_to_a_hopf_point():
+    ds = run(polar("m - s"), {"x": 1, "y": 0}, {"m": 0}, axes={"m": [-1e-5, 1e-5]})
+    assert ds.regime.values.tolist() == [Regime.EQUILIBRIUM, Regime.PERIODIC]
+    assert ds.steps.max() < 6000
+
+
+def test_a_stiff_cycle():
+    assert run({"x": "y", "y": "1000*(1 - x^2)*y - x"}, {"x": 2, "y": 0}).steps < 15_000
+
+
+def test_chaos():
+    assert (
+        run(LORENZ, dict.fromkeys("xyz", 1), {"rho": 28}, axes={"x": np.arange(1, 9)}).steps.mean() < 110_000
+    )
