@@ -20,7 +20,8 @@ from bifsweep._plot.variables import make_layer
 from bifsweep._plot.view import View, make_view
 from bifsweep._plot.words import plain
 
-NO_VALUE = "#e2e2e2"
+# The darker grey is for scales that are pale in the middle.
+NO_VALUE, NO_SIGNED_VALUE = "#e2e2e2", "#8c8c8c"
 RARE = 0.001
 
 
@@ -129,7 +130,8 @@ def _draw_quantity(ax: Axes, layer: Quantity, log: bool) -> None:
     values = np.where(layer.values > 0, layer.values, np.nan) if log else layer.values
     known = values[np.isfinite(values)]
     scale = _colour_scale(known, log, signed=layer.label.startswith(("exponent", "spectrum")))
-    colours: dict[str, Any] = {"cmap": scale.cmap.with_extremes(bad=NO_VALUE), "norm": scale.norm}
+    grey = NO_SIGNED_VALUE if isinstance(scale.norm, TwoSlopeNorm) else NO_VALUE
+    colours: dict[str, Any] = {"cmap": scale.cmap.with_extremes(bad=grey), "norm": scale.norm}
     if view.scattered:
         x, y = (axis.values for axis in view.axes)
         ax.scatter(x, y, c=values, lw=0, plotnonfinite=True, **colours, **_points(len(x)))
@@ -156,7 +158,7 @@ def _draw_quantity(ax: Axes, layer: Quantity, log: bool) -> None:
             bar.locator = MaxNLocator(integer=True, min_n_ticks=1)
     else:
         ax.text(0.5, 0.5, plain(f"no cell has a {layer.label}"), ha="center", transform=ax.transAxes)
-    gaps = [Entry("no value", (NO_VALUE,))] * bool((np.isnan(values) & ~layer.pending).any())
+    gaps = [Entry("no value", (grey,))] * bool((np.isnan(values) & ~layer.pending).any())
     gaps += [Entry("pending", palette.PENDING_STRIPES)] * bool(layer.pending.any())
     if gaps:
         legend.draw_legend(ax, gaps, loc="lower right", bbox_to_anchor=(1, 1.01), ncols=2)
@@ -176,7 +178,7 @@ def _colour_scale(known: np.ndarray, log: bool, *, signed: bool) -> ScalarMappab
             (inner_high if high - inner_high > bulk else high),
         )
     if signed and low < 0 < high:
-        # The middle is left out, so that it does not pass for the grey of a cell with no value.
+        # The middle is left out, so that the sign of a small value shows.
         halves = np.concatenate([np.linspace(0, 0.42, 128), np.linspace(0.58, 1, 128)])
         return ScalarMappable(TwoSlopeNorm(0, low, high), ListedColormap(colormaps["RdBu_r"](halves)))
     margin = 0.0 if high - low > 1e-9 * abs(high) else 0.05 * (abs(high) or 1)

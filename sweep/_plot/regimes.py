@@ -114,7 +114,7 @@ def _mark_level(layer: Categories) -> Categories:
     """Mark where a survivor dips below the level. The colours already show who dies out."""
     view, parts = layer.view, []
     for band in bands(view.ds[["below_level", "survives"]], view.dims):
-        dips = (band["below_level"] & band["survives"]).transpose(*view.dims, ...).values
+        dips = view.read(band, "below_level") & view.read(band, "survives")
         parts.append(dips.reshape(prod(band.sizes[dim] for dim in view.dims), -1).any(axis=1))
     levels = set((view.recipe.settings.extinction_level or {}).values())
     level = words.number(levels.pop()) if len(levels) == 1 else "its level"

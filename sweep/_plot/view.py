@@ -47,6 +47,10 @@ class View:
         }
         return words.title(self.recipe.model, fixed | changed_parameters(self.recipe))
 
+    def read(self, part: xr.Dataset, name: str) -> np.ndarray:
+        """A variable of `ds` or of a part of it, with the picture's dimensions first and the states last."""
+        return part[name].transpose(*self.dims, ..., *["state"] * ("state" in part[name].dims)).values
+
     def thinned(self, most_cells: int) -> "View":
         """With every so many cells left out, evenly, if it has more than `most_cells`."""
         kept: dict[str, np.ndarray] = {}

@@ -68,6 +68,17 @@ def test_plot_needs_no_display_and_no_pyplot(store, tmp_path):
         assert (abs(pixels - to_rgb(colour)).max(axis=2) < 0.003).mean() > 0.02
 
 
+def test_a_half_finished_store_shows_its_pending_cells(tmp_path):
+    path, out = tmp_path / "half.zarr", tmp_path / "half.svg"
+    bifsweep.sweep(
+        MODEL, {"K": np.linspace(1, 4, 10), "d": np.linspace(0.2, 1, 10)}, store=path, progress=False
+    )
+    (path / "regime" / "c" / "0" / "0").unlink()
+    assert main(["plot", str(path), "--out", str(out)]) == 0
+    assert "<!-- pending (not computed yet) -->" in out.read_text()
+    assert "<!-- periodic, all survive -->" in out.read_text()
+
+
 def test_plot_options_reach_the_picture(store, tmp_path):
     out = tmp_path / "heat.svg"
     options = ["--variable", "amplitude", "--state", "P", "--x", "r", "--y", "K", "--at", "d=0.49"]
