@@ -16,9 +16,9 @@ from bifsweep.kernels.records import Bools, Floats
 
 MOST_BRANCHES = 100
 _LONGEST_STEP, _MOST_STEPS = 0.025, 2000
-# In the states' sizes: a seed this near to a branch lies on it, and a branch this far out has left the picture.
+# In the states' sizes: a seed this near lies on a branch, and a branch this far out has left the picture.
 _ON_BRANCH, _OUT_OF_SIGHT = 3e-3, 30.0
-# Searches spread over the range, further ones beside branch points, and how far beside as a share of the range.
+# Searches spread over the range, further ones beside branch points, and their distance as a share of it.
 _SEARCHES, _SEARCHES_BESIDE, _BESIDE = 7, 12, 2e-3
 _EFFORT = 0.25
 

@@ -11,10 +11,11 @@ from bifsweep.kernels.outcomes import Reason, Regime
 from bifsweep.kernels.records import Bools, Floats, Ints
 
 NEEDED = ("regime", "reason", "survives", "maximum", "period")
-# With one label on both sides, a jump is this share of a state's size and this many times the steps beside it.
+# Within one label, a jump is this share of a state's size and this many times the steps beside it.
 _JUMP, _STEEPER = 0.05, 3.0
 # Undecided cells this near to a labelled one are put down to the border.
 _REACH = 1.5
+_ON_A_BORDER = (Reason.CRITICAL, Reason.UNSTABLE)
 
 # The cell (i, j), and the axis along which its neighbour lies.
 Edge = tuple[int, int, int]
@@ -45,7 +46,7 @@ def chains(cells: Mapping[str, np.ndarray]) -> list[Ints]:
 
 def _cuts(cells: Mapping[str, np.ndarray]) -> list[Bools]:
     """For each axis, whether the attractor differs between a cell and the next."""
-    doubtful = (cells["regime"] == Regime.UNDECIDED) | (cells["reason"] == Reason.CRITICAL)
+    doubtful = (cells["regime"] == Regime.UNDECIDED) | np.isin(cells["reason"], _ON_A_BORDER)
     if doubtful.any() and not doubtful.all():
         far, nearest = distance_transform_edt(doubtful, return_indices=True)
         source = tuple(np.where(far <= _REACH, nearest, np.indices(doubtful.shape)))

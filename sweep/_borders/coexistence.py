@@ -8,9 +8,9 @@ import numpy as np
 from bifsweep._borders.branches import Branch, Mark, at_value
 from bifsweep._borders.carry import admissible, alike, ends, nudged
 from bifsweep._borders.cells import APERIODIC, AT_REST, ATTRACTING, Cell, difference, may_lose_stability, run
-from bifsweep._borders.follow import follow
+from bifsweep._borders.follow import Fate, follow
 from bifsweep._borders.line import Line
-from bifsweep.kernels.outcomes import Reason
+from bifsweep.kernels.outcomes import Reason, Regime
 from bifsweep.kernels.records import Floats
 
 # Further starts are tried at so many values, and what they find is carried to the values in between.
@@ -45,6 +45,7 @@ class Census:
     def __init__(self, line: Line, values: Floats, sizes: Floats) -> None:
         self.line, self.values, self.sizes = line, values, sizes
         self.found: list[list[Cell]] = [[] for _ in values]
+        self._fates: dict[tuple[Cell, float], Fate] = {}
         self._stations = values[np.unique(np.linspace(0, len(values) - 1, _STATIONS).round().astype(int))]
 
     def add(self, cells: Iterable[Cell]) -> None:
@@ -119,13 +120,13 @@ class Census:
             if not loose:
                 return
             tried.update((cell, side) for cell, side, _ in loose)
-            # Most loose ends are true ends, so the first round only looks next door.
-            reach = np.arange(1, 1 + (_REACH + len(self.values) // 50 if turn else 1))
+            # Most loose ends are true ends, so the first round does not look far.
+            reach = np.arange(1, 1 + (_REACH + len(self.values) // 50 if turn else 3))
             places = np.array([index + side * reach for _, side, index in loose])
             inside = ((places >= 0) & (places < len(self.values))).ravel()
             x = ends(self.line, [cell for cell, _, _ in loose], self.sizes).repeat(len(reach), axis=1)
             values = self.values[places.ravel()[inside]]
-            self._try(values, nudged(self.line, values, x[:, inside], self.sizes))
+            self._try(values, nudged(self.line, values, x[:, inside], self.sizes, 1e-3))
 
     def tracks(self) -> list[Track]:
         tracks: list[Track] = []
@@ -148,10 +149,23 @@ class Census:
                 track.cells.append(cell)
         return tracks
 
+    def _fate(self, cell: Cell, target: float) -> Fate:
+        if (cell, target) not in self._fates:
+            self._fates[cell, target] = follow(self.line, cell, target, self.sizes, _unit(cell, target))
+        return self._fates[cell, target]
+
     def _step(self, a: Cell, b: Cell) -> float:
         if a.kind != b.kind:
             return np.inf
         change = abs(difference(self.line, a, b, self.sizes))
+        if (
+            a.regime == Regime.PERIODIC
+            and change[-1] < 2 * _PERIOD_STEP
+            and (change[:-1].max() >= _STEP or change[-1] >= _PERIOD_STEP)
+        ):
+            # A young cycle grows fast, and one next to a saddle slows down fast.
+            there = self._fate(a, b.value).survivor
+            return 0.99 if there and alike(self.line, there, b, self.sizes) else np.inf
         return max(
             change[:-1].max() / (_APERIODIC_STEP if a.regime in APERIODIC else _STEP),
             change[-1] / _PERIOD_STEP,
@@ -162,32 +176,45 @@ class Census:
         marks: list[Mark] = []
         regular = [track for track in tracks if track.cells[0].regime not in APERIODIC]
         for track in sorted(regular, key=lambda track: -len(track.cells))[:_FOLLOWED_TRACKS]:
+            track.before, track.after = self._extend(track, -1, marks), self._extend(track, 1, marks)
             cells, first = track.cells, track.first
-            track.before = self._end(cells[0], first - 1, marks)
-            track.after = self._end(cells[-1], first + len(cells), marks)
             # Where a cycle loses its symmetry, the track goes on.
             for i in range(1, len(cells) - 2):
-                if may_lose_stability(cells, i) and not self._end(cells[i], first + i + 1, marks):
-                    self._end(cells[i + 1], first + i, marks)
+                if may_lose_stability(cells, i) and not self._step_to(cells[i], first + i + 1, marks)[0]:
+                    self._step_to(cells[i + 1], first + i, marks)
         for track in tracks:
             cells, every = track.cells, [*known, *marks]
             track.before = track.before or self._origin(cells[0], track.first - 2, every)
             track.after = track.after or self._origin(cells[-1], track.first + len(cells) + 1, every)
         return marks
 
-    def _end(self, cell: Cell, index: int, marks: list[Mark]) -> Mark | None:
-        if not 0 <= index < len(self.values):
-            return None
+    def _extend(self, track: Track, side: int, marks: list[Mark]) -> Mark | None:
+        """Continuation goes on where a basin has become too small, or the approach too slow, for runs."""
+        for _ in range(_REACH):
+            index = track.first + (len(track.cells) if side > 0 else -1)
+            if not 0 <= index < len(self.values):
+                break
+            mark, cell = self._step_to(track.cells[-1 if side > 0 else 0], index, marks)
+            if cell is None or any(alike(self.line, cell, other, self.sizes) for other in self.found[index]):
+                return mark
+            self.found[index].append(cell)
+            track.cells.insert(len(track.cells) * (side > 0), cell)
+            track.first = min(track.first, index)
+        return None
+
+    def _step_to(self, cell: Cell, index: int, marks: list[Mark]) -> tuple[Mark | None, Cell | None]:
+        """The bifurcation on the way to another value, or else the attractor there."""
         target = float(self.values[index])
-        unit = max(abs(target - cell.value), 1e-2 * abs(target))
-        event = follow(self.line, cell, target, self.sizes, unit).event
-        if event is None:
-            return None
+        fate = self._fate(cell, target)
+        if (event := fate.event) is None:
+            return None, fate.survivor
         for mark in marks:
-            if mark.event.kind == event.kind and abs(mark.event.value - event.value) < 1e-5 * unit:
-                return Mark(mark.event, cell.minimum, cell.maximum, True)
+            if mark.event.kind == event.kind and abs(mark.event.value - event.value) < 1e-5 * _unit(
+                cell, target
+            ):
+                return Mark(mark.event, cell.minimum, cell.maximum, True), None
         marks.append(Mark(event, cell.minimum, cell.maximum, True))
-        return marks[-1]
+        return marks[-1], None
 
     def _origin(self, cell: Cell, index: int, marks: Sequence[Mark]) -> Mark | None:
         """The bifurcation of another attractor out of which this one grows, up to the cell `index`."""
@@ -200,3 +227,7 @@ class Census:
             if ((gap < _STEP * self.sizes) | (around & (mark.event.kind == "hopf"))).all():
                 return mark
         return None
+
+
+def _unit(cell: Cell, target: float) -> float:
+    return max(abs(target - cell.value), 1e-2 * abs(target))

@@ -175,14 +175,15 @@ def walk(
 def _crossings(curve: Curve, a: Point, b: Point) -> list[Crossing] | None:
     """None if something changes sign without passing through zero, as when the step has jumped branches."""
     tests: list[tuple[Signal, Callable[[Point], float]]] = []
+    # The straightest tests come first, since one event is located by the first that shows it.
+    if curve.populations(a.u).min(initial=1.0) > 0 >= curve.populations(b.u).min(initial=1.0):
+        tests.append(("zero", lambda point: curve.populations(point.u).min()))
     fewer, more = sorted((a.unstable, b.unstable))
     for k in range(fewer, more):
         if k == fewer or not all(p.exponents[k].real == p.exponents[k - 1].real for p in (a, b)):
             tests.append(("stability", partial(_real_part, k)))
     if a.tangent[-1] * b.tangent[-1] < 0:
         tests.append(("turn", lambda point: point.tangent[-1]))
-    if curve.populations(a.u).min(initial=1.0) > 0 >= curve.populations(b.u).min(initial=1.0):
-        tests.append(("zero", lambda point: curve.populations(point.u).min()))
     found: list[Crossing] = []
     for signal, test in tests:
         # One event often gives several signals.
@@ -226,9 +227,16 @@ def _close_in(
         return None
     # A test that passes through zero is as steep next to the crossing as across it.
     slope = (test(b) - test(a)) / width
-    if not all(0.3 < test(p) / (side * 3 * fine * slope) < 3 for side, p in ((-1, before), (1, after))):
+    ratios = np.array([-test(before), test(after)]) / (3 * fine * slope)
+    bent = abs(ratios - 1).max() > 0.02 and test(before) * test(after) < 0
+    if bent and fine > curve.fine / 20 and (closer := _close_in(curve, before, after, signal, test)):
+        return closer
+    if not ((ratios > 0.3) & (ratios < 3)).all():
         return None
-    return Crossing(u, frozenset([signal]), before, after)
+    # The parabola through three points, by Lagrange's formula.
+    points = before, max((a, b), key=lambda point: abs(test(point))), after
+    weights = [np.prod([test(q) / (test(q) - test(p)) for q in points if q is not p]) for p in points]
+    return Crossing(np.array(weights) @ [p.u for p in points], frozenset([signal]), before, after)
 
 
 def _share(first: float, second: float) -> float:

@@ -89,7 +89,7 @@ class Cycle(Curve):
         if self.forced:
             return Linearised(residual[free, 0], np.column_stack([by_state, by_value]), matrix, trivial)
 
-        speed = np.linalg.norm(flow)
+        speed = float(np.linalg.norm(flow))
         self._speed = speed if np.isnan(self._speed) else self._speed
         flow = flow / (speed if speed > _COLLAPSED * self._speed else np.nan)
         by_period = (period[0] * stretch.slope[:n, 0] / scale)[free]

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,8 @@ def diagram(
     any `starts`, from random starts and from beside unstable equilibria, so one with a small basin can be
     missed. The other arguments are those of `sweep`. In place of them all, pass a one-parameter sweep.
 
-    The result has the DataFrames `borders`, `equilibria`, `attractors`, `coexisting`, `peaks` and `hysteresis`.
+    The result holds DataFrames: `borders`, `equilibria`, `attractors`, `coexisting`, `peaks` and
+    `hysteresis`.
     """
     choices: dict[str, Any] = {"method": method, "rtol": rtol, "dt": dt, "max_steps": max_steps}
     if isinstance(model, xr.Dataset):
@@ -123,7 +125,7 @@ class Diagram:
 
     def __repr__(self) -> str:
         lo, hi = self._values[[0, -1]]
-        return f"<Diagram of {self._line.model.name}, {self._name} from {lo:g} to {hi:g}: {len(self._marks)} borders>"
+        return f"<Diagram of {self._line.model.name}, {self._name} from {lo:g} to {hi:g}>"
 
     @cached_property
     def borders(self) -> pd.DataFrame:
@@ -152,7 +154,7 @@ class Diagram:
 
     @cached_property
     def attractors(self) -> pd.DataFrame:
-        """What runs reached, a row for each value and attractor. A `track` is one attractor over many values."""
+        """What runs reached, a row for each value and attractor. A `track` is one attractor throughout."""
         return self._describe("track", dict(enumerate(track.cells for track in self._all_tracks)))
 
     @cached_property
@@ -163,7 +165,7 @@ class Diagram:
             spans += [(min(pair), max(pair)) for pair in _stable_spans(branch)]
         edges = np.unique(spans)
         rows: list[list[Any]] = []
-        for lo, hi in zip(edges, edges[1:], strict=False):  # noqa: RUF007
+        for lo, hi in pairwise(edges):
             count = sum(a <= lo and hi <= b for a, b in spans)
             # Where one attractor takes over from another, their ends differ by rounding.
             sliver = 1e-6 * (abs(hi) if self._log else np.ptp(self._values))
@@ -176,7 +178,7 @@ class Diagram:
 
     @cached_property
     def peaks(self) -> pd.DataFrame:
-        """The local maxima of each `state` on every attractor, for an orbit diagram. Computed on first use."""
+        """The local maxima of each `state` on every attractor, for an orbit diagram. Found on first use."""
         cells = [(number, cell) for number, track in enumerate(self._all_tracks) for cell in track.cells]
         with np.errstate(all="ignore"):
             found = carry.peaks(self._line, [cell for _, cell in cells], self._sizes)

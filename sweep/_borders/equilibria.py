@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bifsweep._borders.line import Line, blocks, restricted
-from bifsweep._borders.search import require_steady, search
+from bifsweep._borders.search import is_singular, require_steady, search
 from bifsweep._model.model import Model
 from bifsweep._run.request import make_plan
 from bifsweep.kernels.matrices import Complex
@@ -75,6 +75,10 @@ def _describe(
         for block in blocks(matrix, face):
             invasion[block] = np.linalg.eigvals(matrix[np.ix_(block, block)]).real.max()
         rate = max(abs(values).max(initial=0.0), (gross / np.maximum(abs(x), sizes)).max())
+        scale = np.where(line.populations, abs(x), np.maximum(abs(x), 1e-2 * sizes))
+        if len(values) and is_singular(line, value, time, x, scale, len(laws)):
+            # A multiple root is found to half the digits, and so is its zero eigenvalue.
+            values[abs(values).argmin()] = 0.0
         stability, kind = _classify(values, _ZERO * rate)
     else:
         values, stability, kind = np.full(line.n, np.nan, complex), "unknown", ""

@@ -50,10 +50,15 @@ def follow(line: Line, cell: Cell, target: float, sizes: Floats, unit: float) ->
             return Fate(event=event if event.kind != events.UNKNOWN else None)
     if abs(point.u[-1] - end) > 1e-9 * abs(end):
         return Fate()
+    rate = point.exponents.real.max(initial=-np.inf) / (
+        curve.period(point.u) if isinstance(curve, Cycle) else 1.0
+    )
     if isinstance(curve, Cycle) and cell.regime not in AT_REST:
-        return Fate(survivor=curve.measured(point.u))
-    x = curve.state(point.u)
-    return Fate(survivor=replace(cell, value=target, final=x, minimum=x, maximum=x, mean=x))
+        there = curve.measured(point.u)
+    else:
+        x = curve.state(point.u)
+        there = replace(cell, final=x, minimum=x, maximum=x, mean=x)
+    return Fate(survivor=replace(there, value=target, exponent=rate if np.isfinite(rate) else cell.exponent))
 
 
 def _begin(

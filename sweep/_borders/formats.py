@@ -13,11 +13,12 @@ import pandas as pd
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "*": "{*}"} | {c: f"\\{c}" for c in "&%$#_{}"}
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon"
+_CAPITALS = ("gamma", "delta", "theta", "lambda", "xi", "pi", "sigma", "phi", "psi", "omega")
 _LATEX |= {
     unicodedata.lookup(f"GREEK {case} LETTER {name.replace('lambda', 'lamda')}"): f"$\\{spelt}$"
     for name in (*_GREEK.split(), "phi", "chi", "psi", "omega")
     for case, spelt in (("SMALL", name), ("CAPITAL", name.title()))
-    if case == "SMALL" or name in "gamma delta theta lambda xi pi sigma phi psi omega".split()  # noqa: SIM905
+    if case == "SMALL" or name in _CAPITALS
 }
 
 Rows = list[list[str]]

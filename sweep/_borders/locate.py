@@ -6,6 +6,7 @@ then show whether the start stays with it that far, and whether a third attracto
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -88,7 +89,7 @@ class _Inquiry:
 
 
 def locate(brackets: Sequence[Bracket], rounds: int = _ROUNDS) -> list[Border]:
-    """All brackets belong to one model and one set of settings. Fewer `rounds` blur the borders that only runs find."""
+    """The brackets share a model and its settings. Fewer `rounds` blur the borders that only runs find."""
     borders: list[Border] = []
     while brackets:
         inquiries = [inquiry for b in brackets if (inquiry := _inquire(b, rounds, borders))]
@@ -107,7 +108,7 @@ def locate(brackets: Sequence[Bracket], rounds: int = _ROUNDS) -> list[Border]:
 
 def _sharpened(settings: Settings) -> Settings:
     """A basin's border is only as exact as the runs on either side of it."""
-    return replace(settings, rtol=min(settings.rtol, _PROBE_RTOL))
+    return replace(settings, rtol=min(settings.rtol, _PROBE_RTOL), max_steps=2 * settings.max_steps)
 
 
 def _inquire(bracket: Bracket, rounds: int, borders: list[Border]) -> _Inquiry | None:
@@ -115,15 +116,14 @@ def _inquire(bracket: Bracket, rounds: int, borders: list[Border]) -> _Inquiry |
     below, above = bracket.below, bracket.above
     inquiry = _Inquiry(bracket)
     if not bracket.basin and bracket.round < _FOLLOWED_ROUNDS:
-        ahead = bracket.follow(below, above.value)
-        if bracket.same(ahead.survivor, above):
+        fates = _fates(bracket)
+        if fates is None:
             return None
-        back = Fate() if _doubles(ahead, below, above) else bracket.follow(above, below.value)
-        neutral = below.reason == above.reason == Reason.NEUTRAL and not (ahead.begun and back.begun)
-        if (neutral and below.kind == above.kind) or (not ahead.event and bracket.same(back.survivor, below)):
-            return None
+        ahead, back = fates
         if ahead.event and back.event and _coincide(bracket, ahead.event, back.event):
-            borders.append(Border(_better(bracket, ahead.event, back.event), bracket))
+            # Of two views of one bifurcation, that from the simpler attractor is the more exact.
+            simpler = ahead.event if _complexity(below) <= _complexity(above) else back.event
+            borders.append(Border(simpler, bracket))
             return None
         lasting = [
             bool(f.survivor) or c.regime == Regime.DIVERGED for f, c in ((ahead, below), (back, above))
@@ -138,7 +138,8 @@ def _inquire(bracket: Bracket, rounds: int, borders: list[Border]) -> _Inquiry |
         _conclude(inquiry.bracket, borders)
         return None
     count = _APERIODIC_RUNS if bracket.aperiodic or ends else _RUNS
-    values = np.linspace(below.value, above.value, count + 2)
+    # Off the round numbers, where a start is apt to lie exactly on an unstable state.
+    values = below.value + bracket.width * (np.arange(count) + 0.9549) / (count + 1)
     for event in ends:
         gentle = event.criticality == SUPERCRITICAL or (event.kind != "hopf" and not event.abrupt)
         offsets = bracket.width * np.array(_GENTLE if gentle else _WARY)
@@ -150,17 +151,33 @@ def _inquire(bracket: Bracket, rounds: int, borders: list[Border]) -> _Inquiry |
     return inquiry
 
 
+def _fates(bracket: Bracket) -> tuple[Fate, Fate] | None:
+    """Those of the lower and the upper cell's attractor, or None if they are one and the same."""
+    # The simpler attractor goes first.
+    first, second = sorted((bracket.below, bracket.above), key=_complexity)
+    fate, target = bracket.follow(first, second.value), first.value
+    if bracket.same(fate.survivor, second):
+        return None
+    if fate.event and not fate.event.abrupt and second.regime == Regime.PERIODIC:
+        # This cycle is likely born at that event, and following it right into its birth is slow.
+        target = fate.event.value + _GENTLE[-1] * (second.value - fate.event.value)
+    other = bracket.follow(second, target)
+    neutral = first.reason == second.reason == Reason.NEUTRAL and not (fate.begun and other.begun)
+    if (neutral and first.kind == second.kind) or (not fate.event and bracket.same(other.survivor, first)):
+        return None
+    return (fate, other) if first is bracket.below else (other, fate)
+
+
+def _complexity(cell: Cell) -> tuple[bool, int, float]:
+    return (
+        cell.regime == Regime.PERIODIC,
+        int(np.count_nonzero(cell.final)),
+        float(np.nan_to_num(cell.period)),
+    )
+
+
 def _coincide(bracket: Bracket, a: Event, b: Event) -> bool:
     return abs(a.value - b.value) <= 1e-6 * bracket.unit + a.error + b.error
-
-
-def _better(bracket: Bracket, ahead: Event, back: Event) -> Event:
-    """Of two views of one bifurcation, that from the simpler attractor is the more exact."""
-    below, above = (
-        (cell.regime == Regime.PERIODIC, np.count_nonzero(cell.final))
-        for cell in (bracket.below, bracket.above)
-    )
-    return ahead if below <= above else back
 
 
 def _conclude(bracket: Bracket, borders: list[Border]) -> None:
@@ -185,19 +202,13 @@ def _digest(inquiry: _Inquiry, cells: list[Cell], borders: list[Border]) -> list
         return _towards_chaos(inquiry, chain, borders)
     holds = [
         [event is not None and a.value <= event.value <= b.value for event in (ahead, back)]
-        for a, b in zip(chain, chain[1:], strict=False)  # noqa: RUF007
+        for a, b in pairwise(chain)
     ]
     changes = [
         i for i, held in enumerate(holds) if any(held) or may_differ(bracket.line, chain, i, bracket.sizes)
     ]
     if not changes and bracket.basin:
-        changes = [
-            int(
-                np.argmax(
-                    [distance(bracket.line, *chain[i : i + 2], bracket.sizes) for i in range(len(holds))]
-                )
-            )
-        ]
+        changes = [int(np.argmax([distance(bracket.line, a, b, bracket.sizes) for a, b in pairwise(chain)]))]
     changes = [
         i for i in changes if len(changes) == 1 or not _is_continuous(bracket, chain, i, any(holds[i]))
     ]
@@ -276,9 +287,3 @@ def _settled(bracket: Bracket, cells: list[Cell]) -> list[Cell]:
         again = dict(zip(wandering, run(line, values, later), strict=True))
         cells = [again.get(cell, cell) for cell in cells]
     return [cell for cell in cells if not cell.doubtful]
-
-
-def _doubles(fate: Fate, cell: Cell, other: Cell) -> bool:
-    """Whether the other cell's cycle is the one that this cell's doubles into."""
-    doubling = fate.event is not None and fate.event.kind == "period_doubling"
-    return doubling and cell.kind == other.kind and abs(other.period / cell.period - 2) < 0.05

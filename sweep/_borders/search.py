@@ -124,7 +124,13 @@ def _newton(
         x, absent, blocked = moved[:, going], absent[:, going], blocked[going]
         if not going.any():
             break
-    return _polished(line, value, time, np.hstack(done), sizes)
+    roots = _polished(line, value, time, np.hstack(done), sizes)
+    # A face may be too small to hold the conserved totals.
+    off, terms = (
+        laws @ ((roots - start) / sizes[:, None]),
+        abs(laws) @ ((abs(roots) + abs(start)) / sizes[:, None]),
+    )
+    return roots[:, (abs(off) <= 1e-7 * terms + 1e-12).all(axis=0)]
 
 
 def _polished(line: Line, value: float, time: float, x: Floats, sizes: Floats) -> Floats:
@@ -139,7 +145,10 @@ def _polished(line: Line, value: float, time: float, x: Floats, sizes: Floats) -
         x, scale = np.vstack([x, np.full(count, time)]), np.vstack([scale, np.zeros(count)])
     constants = system.constants(*line.inputs(np.full(count, value)))
     roots = find_roots(system, x, scale, constants, np.full(count, 90.0))
-    return roots.x[: line.n, roots.found]
+    x = roots.x[: line.n]
+    # Far out, a rate such as exp(-x) is zero only because it underflows.
+    flat = ~roots.jacobian.any(axis=(0, 1)) & (abs(x) > 20 * sizes[:, None]).any(axis=0)
+    return x[:, roots.found & ~flat]
 
 
 def _distinct(
@@ -154,7 +163,7 @@ def _distinct(
         left, regular, singular = roots[face == number], list[Floats](), list[Floats]()
         while len(left) and len(regular) < MOST_ON_A_FACE:
             root, scale = left[0], np.maximum(abs(left[0]), floor)
-            degenerate = _is_singular(line, value, time, root, scale, conserved)
+            degenerate = is_singular(line, value, time, root, scale, conserved)
             (singular if degenerate else regular).append(root)
             gap = np.where(line.angles, wrap(left - root), left - root)
             left = left[(abs(gap) > (_SAME_IF_SINGULAR if degenerate else _SAME) * scale).any(axis=1)]
@@ -167,11 +176,14 @@ def _distinct(
     return np.array(kept).reshape(-1, line.n), np.array(families, bool)
 
 
-def _is_singular(line: Line, value: float, time: float, x: Floats, scale: Floats, conserved: int) -> bool:
-    _, gross, jacobian = line.field(x[:, None], np.array([value]), time)
+def is_singular(line: Line, value: float, time: float, x: Floats, scale: Floats, conserved: int) -> bool:
+    """Whether the Jacobian lacks more directions than are conserved. Rows count against their size nearby."""
     free = scale > 0
-    matrix = (jacobian[..., 0] * scale)[np.ix_(free, free)]
-    if not (free.any() and np.isfinite(matrix).all()):
+    jacobian = line.field(np.column_stack([x, x + 0.01 * scale]), np.full(2, value), time)[2]
+    matrices = (jacobian * scale[:, None])[np.ix_(free, free)]
+    if not (free.any() and np.isfinite(matrices).all()):
         return False
-    matrix /= np.maximum(abs(matrix).max(axis=1), gross[free, 0])[:, None] + 1e-300
-    return np.count_nonzero(np.linalg.svd(matrix, compute_uv=False) < 1e-7) > conserved
+    matrix = matrices[..., 0] / (abs(matrices).max(axis=(1, 2))[:, None] + 1e-300)
+    # With several states, rows may be nearly parallel only because some rates are far faster than others.
+    vanishing = np.count_nonzero(abs(matrix).max(axis=1) < 1e-5)
+    return int(max(vanishing, np.count_nonzero(np.linalg.svd(matrix, compute_uv=False) < 1e-8))) > conserved

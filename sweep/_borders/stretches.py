@@ -16,7 +16,7 @@ from bifsweep.kernels.outcomes import Reason, Regime
 _MOST_BRIDGED = 3
 # Cells either side from which the states' sizes are taken.
 _NEIGHBOURHOOD = 8
-# How far past a basin's border the attractor that was left is followed: in cells, and as a share of the sweep.
+# How far an attractor is followed past its basin's border: in cells, and as a share of the sweep.
 _AFTERMATH_CELLS, _AFTERMATH_SHARE = 2, 0.01
 _UNLABELLED = (Regime.UNDECIDED, Regime.PENDING)
 
@@ -45,11 +45,11 @@ def stretches(lines: Sequence[tuple[Line, list[Cell]]]) -> list[list[Stretch]]:
 
 
 def _on_a_border(cells: list[Cell], i: int) -> bool:
-    """Whether a cell lies so close to a bifurcation that its attractor cannot be followed from it."""
+    """Whether a cell lies on a border, or so close that its attractor cannot be followed from it."""
     cell, others = cells[i], [*cells[max(i - 1, 0) : i], *cells[i + 1 : i + 2]]
     if cell.doubtful or cell.regime not in REGULAR or not others:
         return cell.doubtful and cell.regime != Regime.PENDING
-    if cell.reason == Reason.NEUTRAL and all(other.reason != Reason.NEUTRAL for other in others):
+    if cell.reason in (Reason.NEUTRAL, Reason.UNSTABLE) and all(cell.reason != c.reason for c in others):
         return True
     return abs(cell.exponent) < 1e-6 * np.fmax.reduce([abs(other.exponent) for other in others])
 

@@ -18,6 +18,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_selection(parser)
     add_looks(parser)
     parser.add_argument("--no-level", action="store_true", help="do not mark dips below the extinction level")
+    parser.add_argument("--borders", action="store_true", help="draw the borders of a map as named curves")
+    parser.add_argument(
+        "--zero",
+        action="append",
+        default=[],
+        metavar="EXPRESSION",
+        help="draw where an expression in the parameters is zero, or where 'A < B' turns false",
+    )
 
 
 def add_selection(parser: argparse.ArgumentParser) -> None:
@@ -70,6 +78,8 @@ def run(args: argparse.Namespace) -> None:
         at=at,
         log=args.log,
         mark_level=not args.no_level,
+        borders=args.borders,
+        zero=args.zero,
         title=args.title,
     )
     save(figure, args.out, args.dpi)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from bifsweep._errors import BifsweepError
 from bifsweep._plot import words
 from bifsweep._plot.figures import check_target, new_figure, save
-from bifsweep._plot.maps import check_log, draw_layer, frame
+from bifsweep._plot.maps import check_log, draw_layer, frame, lines_over
 from bifsweep._plot.ranges import MOST_CELLS, Ranges, check_states, draw_curve
 from bifsweep._plot.runs import follow
 from bifsweep._plot.trajectories import plot_phase, plot_series, states_of
@@ -40,6 +40,8 @@ def picture(
     at: Mapping[str, float] | None = None,
     log: bool = False,
     mark_level: bool = True,
+    borders: bool = False,
+    zero: Sequence[str] = (),
     title: str | None = None,
 ) -> Figure:
     """A map if two or more things vary, ranges if one does, and the trajectory of a single run."""
@@ -49,7 +51,9 @@ def picture(
     ds = cut(ds, recipe, at or {})
     free = len(free_coordinates(ds, recipe))
     if free >= 2 or y:
-        figure = _maps(make_view(ds, (x, y)), variable, states, log, mark_level)
+        figure = _maps(make_view(ds, (x, y)), variable, states, log, mark_level, borders, zero)
+    elif borders or zero:
+        raise BifsweepError("--borders and --zero: they draw on a map of two axes. For one, use `diagram`.")
     elif free == 1 or x:
         figure = _ranges(make_view(ds, (x,), most=MOST_CELLS), variable, states, log)
     elif variable:
@@ -103,9 +107,18 @@ def _panels(ds: xr.Dataset, variable: str, states: Sequence[str]) -> Sequence[st
     return states or inner_labels(ds, variable)[:MOST_PANELS] or [None]
 
 
-def _maps(view: View, variable: str | None, states: Sequence[str], log: bool, mark_level: bool) -> Figure:
+def _maps(
+    view: View,
+    variable: str | None,
+    states: Sequence[str],
+    log: bool,
+    mark_level: bool,
+    borders: bool,
+    zero: Sequence[str],
+) -> Figure:
     variable = check_variable(view.ds, variable)
     panels = _panels(view.ds, variable, states)
+    draw_lines = lines_over(view, borders, zero)
     columns = min(len(panels), 2 if len(panels) <= 4 else 3)
     rows = ceil(len(panels) / columns)
     figure = new_figure(5.2 * columns, 4.2 if len(panels) == 1 else 3.6 * rows)
@@ -121,6 +134,7 @@ def _maps(view: View, variable: str | None, states: Sequence[str], log: bool, ma
         ax = figure.add_subplot(grid[divmod(number, columns)])
         frame(ax, layer.view)
         draw_layer(ax, layer, log=scaled)
+        draw_lines(ax)
         if number:
             ax.set_title("", loc="left")
     return figure

@@ -61,7 +61,7 @@ def plot_diagram(
 def diagram_figure(
     diagram: Diagram, kinds: Sequence[str], states: Sequence[str], log: bool, title: str | None
 ) -> Figure:
-    """A panel for each kind and state. With no kind, branches, and peaks too if cycles double or turn chaotic."""
+    """A panel for each kind and state. By default branches, and peaks too if cycles double or turn chaotic."""
     shown = list(states or diagram._line.model.states[:MOST_PANELS])
     panels = [(kind, state) for kind in kinds or ["branches"] for state in shown]
     intricate = any(track.cells[0].regime in APERIODIC for track in diagram._tracks) or any(

@@ -1,6 +1,6 @@
 """Maps over two axes: regimes, coexisting attractors, basins, and heat maps of any variable."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -35,6 +35,8 @@ def plot_map(
     at: Mapping[str, float] | None = None,
     log: bool = False,
     mark_level: bool = True,
+    borders: bool = False,
+    zero: str | Sequence[str] = (),
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a result over two of its axes or sample columns, and return the Matplotlib axes.
@@ -46,14 +48,29 @@ def plot_map(
     `x` and `y` default to the first two axes. Each further axis is cut at the value nearest to that in `at`,
     or else to the model's own. Unless `mark_level` is false, dots mark the cells where a survivor dips below
     the sweep's `extinction_level`. Of a very large result, an even selection of cells is read.
+
+    `borders` draws the borders as named curves, which takes further runs. `zero` is an expression in the
+    parameters, or several, whose zero line is drawn; of `"a < b"` it is the line where the sides are equal.
     """
-    layer = make_layer(make_view(ds, (x, y), at), variable, state, mark_level=mark_level)
+    view = make_view(ds, (x, y), at)
+    layer = make_layer(view, variable, state, mark_level=mark_level)
     if log:
         check_log(layer)
+    draw_lines = lines_over(view, borders, zero)
     ax = given_or_new(ax)
     frame(ax, layer.view)
     draw_layer(ax, layer, log=log)
+    draw_lines(ax)
     return ax
+
+
+def lines_over(view: View, borders: bool, zero: str | Sequence[str]) -> Callable[[Axes], None]:
+    """A plain map does not wait for the engine to be imported."""
+    if not (borders or zero):
+        return lambda ax: None
+    from bifsweep._plot.overlays import Overlay
+
+    return Overlay(view, borders, zero).draw
 
 
 def check_log(layer: Layer) -> None:

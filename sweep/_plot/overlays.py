@@ -83,14 +83,17 @@ class Overlay:
                 continue
             taken.append(place)
             dx, dy = (after - before) * (1 if after[0] >= before[0] else -1)
+            # An empty line keeps the name off the curve; next to the left or top edge, on the inner side.
+            beneath = (place[0] < 0.05 and dy > 0) or place[1] > 0.95
             ax.text(
-                *here,
-                words.plain(text),
+                here[0],
+                here[1],
+                words.plain(f"\n{text}" if beneath else f"{text}\n"),
                 color=colour,
                 fontsize="x-small",
                 ha="center",
-                # Next to the left or top edge, the name goes on the inner side.
-                va="top" if (place[0] < 0.05 and dy > 0) or place[1] > 0.95 else "bottom",
+                va="center",
+                linespacing=1.5,
                 rotation=np.degrees(np.arctan2(dy, dx)),
                 rotation_mode="anchor",
                 transform_rotates_text=True,
@@ -122,7 +125,9 @@ def _curves(view: View) -> list[NamedCurve]:
     for part in parts:
         base = np.concatenate(recipe.inputs(part["regime"].isel(dict.fromkeys(view.dims, 0))))[:, 0]
         plane = Plane(recipe, base, names, [axis.values for axis in view.axes])
-        curves += named_curves(plane, {name: view.read(part, name) for name in NEEDED}, len(parts) ** -0.5)
+        curves += named_curves(
+            plane, {name: part[name].transpose(*view.dims, ...).values for name in NEEDED}, len(parts) ** -0.5
+        )
     return curves
 
 

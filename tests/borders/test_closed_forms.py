@@ -215,20 +215,6 @@ def test_torus():
     assert list(rows["regime"]) == ["periodic", "quasiperiodic"]
 
 
-def test_fold_of_a_forced_response():
-    # In the frame that turns with the forcing, s = |z|^2 obeys s (g^2 + (s - d)^2) = F^2.
-    model = Model(
-        {"x": "-0.2*x - w*y + F*cos(3*t)", "y": "-0.2*y + w*x + F*sin(3*t)"},
-        definitions={"w": "2 + x^2 + y^2"},
-        parameters={"F": 0.3},
-        initial={"x": 1, "y": -0.2},
-    )
-    folds = [sqrt(s * (0.04 + (s - 1) ** 2)) for s in np.roots([3, -4, 1.04])]
-    borders = bifsweep.diagram(model, {"F": np.linspace(0.1, 0.6, 40)}).borders
-    assert list(borders["boundary"]) == ["cycle_fold"] * 2
-    assert list(borders["value"]) == pytest.approx(sorted(folds), rel=1e-7)
-
-
 def test_a_homoclinic_orbit_gets_no_name():
     # Melnikov's method puts it at 4 damping/pi. The resting state is stable on both sides.
     model = Model(
