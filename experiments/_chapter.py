@@ -93,13 +93,11 @@ class Chapter:
         if not (rows and self.main) or len(stable) > 6:
             return []
         if len(stable) > 1:
-            return [
-                f"At the main values {_listed(stable)} are {'both' if len(stable) == 2 else 'all'} stable, so none is globally stable."
-            ]
+            return [f"At the base values {_listed(stable)} are stable, so no state is globally stable."]
         return [
-            f"At the main values the one stable equilibrium is {stable[0]}."
+            f"At the base values the one stable equilibrium is {stable[0]}."
             if stable
-            else "At the main values no equilibrium is stable."
+            else "At the base values no equilibrium is stable."
         ]
 
     def _patterns(self) -> list[str]:
@@ -132,8 +130,13 @@ class Chapter:
                 sentences.append(f"The scaling fails as printed, and holds with {exhibit.rows[1][1]}.")
             elif verdicts[0] in (AGREES, DISAGREES):
                 sentences.append(f"The scaling {'holds' if verdicts[0] == AGREES else 'fails'} as printed.")
+        sentences += [
+            f"Not borne out: “{f.claimed}”"
+            for f in self.main
+            if f.type == "statement" and f.verdict == DISAGREES
+        ][:3]
         failed = dict.fromkeys(f.claim.where or f.id for f in self.conditions if f.verdict == DISAGREES)
-        return sentences + [f"These do not hold as printed: {'; '.join(failed)}."] * bool(failed)
+        return sentences + [f"Conditions that fail as printed: {_listed(list(failed))}."] * bool(failed)
 
     def _other_sets(self) -> list[str]:
         others = [(values.name, self.under(values.name)) for values in self.paper.sets[1:]]

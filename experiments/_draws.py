@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.stats import truncnorm
 
@@ -20,6 +21,8 @@ Columns = dict[str, np.ndarray]
 # A few draws are stiff or chaotic. They are left out as undecided and counted, rather than waited for.
 MAX_STEPS = 100_000
 _GUESSES, _ITERATIONS, _NUDGE, _SAME = 12, 40, 1e-7, 1e-5
+# Entries of Jacobians that are held at once.
+_BATCH = 2_000_000
 
 
 def draw(base: Values, settings: Draws) -> Columns:
@@ -82,11 +85,19 @@ class Sample:
         return regime_names(self.runs)
 
     @cached_property
-    def negative(self) -> np.ndarray:
-        """The runs in which a population goes below zero, beyond the error of the integration."""
-        floor = -1e-6 * np.abs([[start[name] for name in self.model.states] for start in self.paper.starts])
-        below = self.runs["lowest"].values < floor
-        return below[..., np.isin(self.model.states, self.model.populations)].any(axis=-1)
+    def labelled(self) -> np.ndarray:
+        return ~np.isin(self.regimes, ("undecided", "failed"))
+
+    @cached_property
+    def usable(self) -> np.ndarray:
+        """The labelled runs in which no population goes below zero, as theorems on populations assume."""
+        below = self.runs["lowest"].values < -1e-6 * self.sizes
+        return self.labelled & ~below[..., np.isin(self.model.states, self.model.populations)].any(axis=-1)
+
+    def search(self, draw: int) -> pd.DataFrame:
+        """The thorough search, at one draw."""
+        params = {name: column[draw] for name, column in self.parameters.items()}
+        return bifsweep.equilibria(self.paper.model, params=params, initial=self.paper.starts[0])
 
     def values(self, draws: np.ndarray, x: np.ndarray) -> Columns:
         chosen = {name: column[draws] for name, column in self.parameters.items()}
@@ -101,15 +112,17 @@ class Sample:
     def _search(self, free: np.ndarray) -> Roots:
         positive = np.isin(self.model.states, self.model.populations)
         draws, x = self._guesses(positive)
-        draws, x = self._newton(draws, np.where(free, x, 0.0), free, positive)
-        draws, x = _distinct(draws, x, np.where(positive, 0.0, self._sizes))
+        batches = np.array_split(np.arange(len(x)), 1 + len(x) * len(free) ** 2 // _BATCH)
+        found = [self._newton(draws[rows], np.where(free, x[rows], 0.0), free, positive) for rows in batches]
+        draws, x = (np.concatenate(part) for part in zip(*found, strict=True))
+        draws, x = _distinct(draws, x, np.where(positive, 0.0, self.sizes))
         rates, jacobian = self._linearise(draws, x, positive)
         # An absent population must stay absent.
         keep = (rates[:, ~free] == 0).all(axis=1) & np.isfinite(jacobian).all(axis=(1, 2))
         return Roots(draws[keep], x[keep], jacobian[keep])
 
     @cached_property
-    def _sizes(self) -> np.ndarray:
+    def sizes(self) -> np.ndarray:
         sizes = np.abs([[start[name] for name in self.model.states] for start in self.paper.starts]).max(
             axis=0
         )
@@ -117,7 +130,7 @@ class Sample:
 
     def _guesses(self, positive: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         random, shape = np.random.default_rng(0), (self.size, _GUESSES, len(positive))
-        x = self._sizes * 10 ** (random.normal(0, 0.7, shape) + random.normal(0, 0.8, (*shape[:2], 1)))
+        x = self.sizes * 10 ** (random.normal(0, 0.7, shape) + random.normal(0, 0.8, (*shape[:2], 1)))
         x *= np.where(positive, 1.0, random.choice([-1.0, 1.0], shape))
         ends = self.runs["mean"].values
         usable = np.isfinite(ends) & ((ends > 0) | ~positive)
@@ -133,7 +146,7 @@ class Sample:
         done, per_head, blocked = [], positive[free], np.zeros(len(x), int)
         for _ in range(_ITERATIONS):
             rates, jacobian = self._linearise(draws, x, positive, free)
-            scale = np.where(per_head, x[:, free], np.maximum(abs(x), self._sizes)[:, free])
+            scale = np.where(per_head, x[:, free], np.maximum(abs(x), self.sizes)[:, free])
             rates = rates[:, free]
             matrix = jacobian[:, free] * scale[:, None] - np.eye(free.sum()) * (rates * per_head)[:, None]
             largest = abs(matrix).max(axis=2)
@@ -160,7 +173,7 @@ class Sample:
         values = self.values(draws, x)
         rates = self._rates(values)
         steps = _NUDGE * np.where(
-            positive, np.where(x > 0, x, 1e-2 * self._sizes), np.maximum(abs(x), self._sizes)
+            positive, np.where(x > 0, x, 1e-2 * self.sizes), np.maximum(abs(x), self.sizes)
         )
         slopes = [
             (self._rates(values | {name: x[:, j] + steps[:, j]}) - rates) / steps[:, j, None]

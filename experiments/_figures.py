@@ -13,11 +13,12 @@ from matplotlib.figure import Figure
 import bifsweep
 from bifsweep.experiments._paper import Finding, Range, Threshold
 from bifsweep.experiments._scaling import TOLERANCE, Comparison
-from bifsweep.experiments._words import plain
+from bifsweep.experiments._words import magnitude, plain
 
 DPI = 130
 MOST_PANELS = 4
 VERDICT_COLOURS = {"agrees": "#1b7a5a", "partly": "#a87200", "disagrees": "#b3392f", "undecided": "#777777"}
+_LINES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8a8a8a")
 INK, GREY = "#1a1a1a", "#8a8a8a"
 
 
@@ -136,7 +137,7 @@ def _claims_strip(ax: Axes, lanes: Sequence[Sequence[tuple[float, float, Finding
 
 def regime_map(ds: xr.Dataset, own: Mapping[str, float]) -> Image:
     """A cross marks the model's own values."""
-    figure = Figure(figsize=(5.2, 4.2))
+    figure = Figure(figsize=(6.4, 5.0))
     ax = bifsweep.plot_map(ds, ax=figure.subplots())
     ax.set_title("", loc="left")
     ax.plot(*own.values(), "P", ms=9, mfc="white", mec=INK, scalex=False, scaley=False)
@@ -147,12 +148,11 @@ def scaling_figure(comparisons: Sequence[Comparison], states: Sequence[str]) -> 
     figure = Figure(figsize=(10, 3.2), layout="constrained")
     left, right = figure.subplots(1, 2)
     printed = comparisons[0]
+    left.set_prop_cycle(color=_LINES)
     for name, original, scaled in list(zip(states, printed.original, printed.scaled, strict=True))[:8]:
         (line,) = left.plot(printed.t, original, lw=1.3, label=plain(name))
         left.plot(printed.t, scaled, lw=1.1, ls="--", color=line.get_color())
-    left.set_title(
-        "Solid: the original model, rescaled. Dashed: scaled as printed", loc="left", size="medium"
-    )
+    left.set_title("Original model (solid), scaled as printed (dashed)", loc="left", size="medium")
     for comparison in comparisons:
         colour = VERDICT_COLOURS[comparison.verdict]
         right.semilogy(
@@ -197,6 +197,8 @@ def stopped_figure(
         low = int(np.nanargmin(np.where(values > 0, values, np.inf)))
         place = float(run["t"][low]), values[low]
         ax.plot(*place, "o", color=INK, ms=4)
-        ax.annotate(f"lowest: {values[low]:.0e}", place, (24, 0), textcoords="offset points", va="center")
+        ax.annotate(
+            f"lowest: {magnitude(values[low])}", place, (30, 0), textcoords="offset points", va="center"
+        )
         ax.set_title(f"{plain(lost)} on a logarithmic scale", loc="left", size="medium")
     return rendered(figure, crop=False)

@@ -236,16 +236,17 @@ def _stopped(paper: Paper, stopped: StoppedRun, drawing: bool) -> Result:
     ].values
     same, reached = within_digits(claim.state, early), behaviour_of(end)
     kept = model.states if claim.behaviour.survivors is None else claim.behaviour.survivors
-    lost = next((name for name in reached.survivors or () if name not in kept), "")
+    dipping = [name for name in reached.survivors or () if end["lowest"].sel(state=name) >= 0]
+    lost = next((name for name in dipping if name not in kept), "")
     text = (
-        f"{paper.label}{f', {claim.where},' * bool(claim.where)} report {claim.behaviour.describe(model)} at "
+        f"{paper.label}{f', {claim.where},' * bool(claim.where)} gives {claim.behaviour.describe(model)} at "
         f"{printed_state(claim)}{f' for {words.assignments(claim.at)}' * bool(claim.at)}. Stopped at "
         f"t = {stopped.time:,g}, the run from start {stopped.start + 1} is at {words.state(early, 4)}, which "
-        f"{'gives' if same else 'does not give'} the printed digits. Left to run, "
+        f"{'matches' if same else 'does not match'} the printed digits. Left to run, "
     )
     if lost:
         meaning = f" ({model.meanings[lost]})" if lost in model.meanings else ""
-        text += f"{lost}{meaning} returns from {float(end['lowest'].sel(state=lost)):.0e}, and "
+        text += f"{lost}{meaning} returns from {words.magnitude(float(end['lowest'].sel(state=lost)))}, and "
     text += f"it ends in {reached.describe(model)}"
     text += f" at {words.state(end['final'].values, 4)}." if reached.regime == "equilibrium" else "."
     image = None

@@ -38,11 +38,13 @@ _COLUMNS = (
     "computed",
     "verdict",
     "detail",
+    "counterexample",
     "note",
 )
-_CLAIM_NUMBERS = ("share_all_starts", "share_any_start", "border", "share_holds")
+_CLAIM_NUMBERS = ("share_all_starts", "share_any_start", "border", "tolerance", "share_holds")
 _CONDITION_NUMBERS = (
     "share_holds",
+    "share_holds_corrected",
     "sets",
     "tested",
     "failures",
@@ -130,7 +132,14 @@ def _findings(findings: Sequence[tuple[Chapter, Finding]], numbers: Sequence[str
                 f.type,
                 f.claim.where,
             ),
-            *(f.claimed, f.computed.replace("\n", " | "), f.verdict, f.detail, f.claim.note),
+            *(
+                f.claimed,
+                f.computed.replace("\n", " | "),
+                f.verdict,
+                f.detail,
+                f.counterexample,
+                f.claim.note,
+            ),
             *(words.number(f.numbers[name], 9) if name in f.numbers else "" for name in numbers),
             RULES[f.type],
         ]

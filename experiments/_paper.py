@@ -79,8 +79,9 @@ class Range(Claim):
 class Threshold(Claim):
     parameter: str
     value: float
-    below: Behaviour
-    above: Behaviour
+    below: Behaviour | None
+    above: Behaviour | None
+    boundary: str
     tolerance: float
 
 
@@ -182,6 +183,7 @@ class Finding:
     verdict: str
     detail: str = ""
     numbers: Mapping[str, float] = field(default_factory=dict)
+    counterexample: str = ""
 
     @property
     def id(self) -> str:

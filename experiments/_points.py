@@ -21,8 +21,8 @@ from bifsweep.experiments._paper import (
 )
 
 RULE = (
-    "agrees: every start reaches the claimed regime and survivors, and each printed number is within one unit "
-    "of its last digit; partly: some start reaches the regime and survivors; otherwise disagrees"
+    "agrees: every start reaches the claimed regime and survivors, and each printed number is within one "
+    "unit of its last digit; partly: some start reaches the regime and survivors; otherwise disagrees"
 )
 
 
@@ -162,7 +162,7 @@ def _from_equilibria(paper: Paper, values: ParameterSet, claim: Point, run: xr.D
         return [
             f"The oscillation is a damped spiral, which halves every {np.log(2) / -damping:.3g} time units."
         ]
-    place = f"The claimed equilibrium lies at {words.state(states[nearest], 4)}"
+    place = f"The equilibrium with the claimed survivors lies at {words.state(states[nearest], 4)}"
     if row["stability"] == "stable":
         return [f"{place} and is stable, but no start reaches it."]
     return [f"{place} and is {row['stability']} (leading real part {row['exponent']:+.3g})."]
@@ -176,6 +176,7 @@ def _dips(paper: Paper, claim: Point, runs: Sequence[xr.Dataset]) -> list[str]:
         parts = [run.sel(state=name) for run in runs]
         depths = [float(p["lowest"]) for p in parts if p["survives"] and 0 <= p["lowest"] < 1e-6 * p["mean"]]
         if depths and name not in kept:
-            lowest = f"as low as {min(depths):.0e}" if min(depths) else "below 1e-308"
-            sentences.append(f"{name} sinks {lowest} and then returns.")
+            sentences.append(
+                f"In the deepest dip, {name} sinks to {words.magnitude(min(depths))}. It then returns."
+            )
     return sentences

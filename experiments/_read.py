@@ -227,7 +227,7 @@ def _picture(row: Fields, model: Model, folder: Path | None) -> Picture:
     axes = row.intervals("vary", (own or model).parameters)
     if len(axes) not in (1, 2):
         row.fail("vary", "expected one or two parameters, as in vary = { K = [1, 10] }.")
-    points = row.count("points", 160, 10, 2000)
+    points = row.count("points", 200, 10, 2000)
     return Picture(row.text("title", " and ".join(axes)), row.text("caption", ""), own, axes, points)
 
 

@@ -3,7 +3,6 @@
 import math
 import re
 from decimal import Decimal
-from typing import Any
 
 from bifsweep import Model
 from bifsweep.experiments._fields import Fields, choices, located
@@ -19,11 +18,22 @@ from bifsweep.experiments._paper import (
 )
 
 REGIMES = ("equilibrium", "periodic", "extinction", "quasiperiodic", "chaotic", "heteroclinic", "diverged")
+BOUNDARIES = (
+    "transcritical",
+    "hopf",
+    "fold",
+    "pitchfork",
+    "period_doubling",
+    "torus",
+    "cycle_fold",
+    "cycle_transcritical",
+    "basin",
+)
 LOGIC = ("if", "only if", "iff", "part")
 _KEYS = {
     "point": "at regime survivors state period t_end",
     "range": "parameter range regime survivors tolerance",
-    "threshold": "parameter value below above tolerance",
+    "threshold": "parameter value below above boundary tolerance",
     "statement": "says equilibrium then species condition logic given corrected random examples",
 }
 _NUMBER = r"[-+]?(?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?"
@@ -46,12 +56,14 @@ def read_claim(row: Fields, model: Model, tolerance: float, kind: str | None = N
     )
     if kind == "range":
         return Range(*head, parameter, row.text("range"), _interval(row), _behaviour(row, model), tolerance)
+    boundary = row.choice("boundary", BOUNDARIES, "")
     below, above = (
-        _behaviour(row.inner(side, ("regime", "survivors")), model) for side in ("below", "above")
+        _behaviour(row.inner(side, ("regime", "survivors")), model) if side in row or not boundary else None
+        for side in ("below", "above")
     )
-    if below == above:
-        row.fail("above", "it is the same as below. A threshold changes the regime or the survivors.")
-    return Threshold(*head, parameter, row.number("value"), below, above, tolerance)
+    if below == above and not boundary:
+        row.fail("above", "it is the same as below. Change one, or name the bifurcation with boundary.")
+    return Threshold(*head, parameter, row.number("value"), below, above, boundary, tolerance)
 
 
 def expression(row: Fields, key: str, model: Model, default: str | None = None) -> str:
@@ -113,7 +125,7 @@ def _printed(row: Fields, key: str, count: int) -> tuple[Decimal | None, ...]:
     return tuple(None if word == "?" else Decimal(word) for word in words)
 
 
-def _point(head: Any, row: Fields, model: Model) -> Point:
+def _point(head: tuple[str, str, str], row: Fields, model: Model) -> Point:
     behaviour = _behaviour(row, model)
     for key, regime in (("state", "equilibrium"), ("period", "periodic")):
         if key in row and behaviour.regime != regime:
@@ -128,7 +140,7 @@ def _point(head: Any, row: Fields, model: Model) -> Point:
     )
 
 
-def _statement(head: Any, row: Fields, model: Model) -> Statement:
+def _statement(head: tuple[str, str, str], row: Fields, model: Model) -> Statement:
     then = row.text("then")
     if then not in PROPERTIES:
         if then.isalpha() and then not in (*model.states, *model.parameters, *model.definitions):
@@ -146,6 +158,10 @@ def _statement(head: Any, row: Fields, model: Model) -> Statement:
         row.expected("random", "true or false")
     if "logic" in row:
         row.text("condition")
+    for key in ("condition", "given", "corrected") if then in ("exists", "survives") else ():
+        text, unknown = expression(row, key, model, ""), dict.fromkeys(model.states, math.nan)
+        if text and math.isnan(model.evaluate(text, unknown)) and not math.isnan(model.evaluate(text)):
+            row.fail(key, f"with then = {then!r} the states have no value. Write it in parameters alone.")
     examples = [Fields({"examples": item}, row.place) for item in row.items("examples", 100)]
     return Statement(
         *head,

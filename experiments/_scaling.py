@@ -1,4 +1,4 @@
-"""A change of variables, tested by trajectory: a rescaled run of the original model must be a run of the scaled one."""
+"""A change of variables, tested by trajectory: rescaled, a run of one model must be a run of the other."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import groupby, pairwise
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -24,12 +25,13 @@ from bifsweep.experiments._paper import (
 )
 
 RANGE_RULE = (
-    "the range is cut to the scan; agrees: it holds from every start on at least half of that, and everywhere "
-    "further than the tolerance from its ends; partly: it holds from some start on some of it; otherwise disagrees"
+    "agrees: within the scan, it holds from every start on at least half of the range, and everywhere "
+    "further than the tolerance from the ends; partly: it holds from some start on some of it; otherwise "
+    "disagrees"
 )
 THRESHOLD_RULE = (
-    "agrees: from some start the same change occurs within the tolerance; partly: the same change occurs further "
-    "away, or another change within the tolerance; otherwise disagrees"
+    "agrees: from some start the same change occurs within the tolerance; partly: the same change occurs "
+    "further away, or another change within the tolerance; otherwise disagrees"
 )
 POINTS = 160
 # A claim that is narrower than this many cells gets as many of its own.
@@ -40,12 +42,14 @@ _SAME = 1e-6
 
 @dataclass(frozen=True)
 class Stretch:
-    """A range on which each start keeps its behaviour, and the name of the border at `hi`."""
+    """A range on which each start keeps its behaviour, and what happens at `hi`."""
 
     lo: float
     hi: float
     reached: tuple[Behaviour, ...]
     border: str
+    # The name that `table` gives the border, for each start; empty for one that does not meet it.
+    boundaries: tuple[str, ...]
 
     def describe(self, model: bifsweep.Model) -> str:
         return "; ".join(
@@ -72,30 +76,33 @@ def grid(scan: Interval, claims: Sequence[Range | Threshold], points: int = POIN
 def stretches_of(ds: xr.Dataset) -> list[Stretch]:
     """The tables of all starts, laid over one another."""
     rows = bifsweep.table(ds)
-    tables = [part for _, part in rows.groupby("start")] if "start" in rows else [rows]
-    cuts = [float(rows["lo"].min())]
+    tables = [
+        part.to_dict("records") for _, part in rows.groupby("start" if "start" in rows else "parameter")
+    ]
+    cuts, span = [float(rows["lo"].min())], rows["hi"].max() - rows["lo"].min()
     for value in np.unique(rows["hi"]):
-        if not _same(value, cuts[-1]):
+        if not _same(value, cuts[-1], span):
             cuts.append(float(value))
     found: list[Stretch] = []
     for lo, hi in pairwise(cuts):
-        here = [part.iloc[np.searchsorted(part["hi"], (lo + hi) / 2)] for part in tables]
+        here = [next(row for row in table if row["hi"] > (lo + hi) / 2) for table in tables]
         reached = tuple(
             Behaviour.of(row["regime"], filter(None, row["survivors"].split("+"))) for row in here
         )
-        ends = rows[(rows["boundary"] != "") & _same(rows["hi"].to_numpy(), hi)]
-        border = ", ".join(
-            dict.fromkeys(map(_border, ends["boundary"], ends["criticality"], ends["invader"]))
-        )
-        found.append(Stretch(lo, hi, reached, border))
+        ends = [[row for row in table if row["boundary"] and _same(row["hi"], hi, span)] for table in tables]
+        names = [
+            border_name(row["boundary"], row["criticality"], row["invader"]) for own in ends for row in own
+        ]
+        boundaries = tuple(own[-1]["boundary"] if own else "" for own in ends)
+        found.append(Stretch(lo, hi, reached, ", ".join(dict.fromkeys(names)), boundaries))
     return found
 
 
-def _same(a: np.ndarray | float, b: float) -> np.ndarray:
-    return np.isclose(a, b, rtol=_SAME, atol=0)
+def _same(a: float, b: float, span: float) -> bool:
+    return abs(a - b) <= min(_SAME * max(abs(b), 1e-3 * span), 1e-3 * span)
 
 
-def _border(kind: str, criticality: str, invader: str) -> str:
+def border_name(kind: str, criticality: str = "", invader: str = "") -> str:
     if kind == "basin":
         return "edge of a basin"
     name = kind.replace("_", " ").replace("hopf", "Hopf")
@@ -103,21 +110,26 @@ def _border(kind: str, criticality: str, invader: str) -> str:
 
 
 def _cut(stretches: Sequence[Stretch], lo: float, hi: float) -> list[Stretch]:
-    """The stretches inside an interval, without slivers, and joined where nothing changes."""
-    kept: list[Stretch] = []
-    for stretch in stretches:
-        part = replace(stretch, lo=max(stretch.lo, lo), hi=min(stretch.hi, hi))
-        if part.lo < part.hi and not (_same(part.lo, part.hi) and not _same(lo, hi)):
-            if kept and kept[-1].reached == part.reached:
-                part = replace(part, lo=kept.pop().lo)
-            kept.append(part)
-    return kept
+    """The stretches inside an interval, without the slivers that rounding leaves at its ends."""
+    parts = [replace(s, lo=max(s.lo, lo), hi=min(s.hi, hi)) for s in stretches if s.lo < hi and lo < s.hi]
+    return [part for part in parts if not _same(part.lo, part.hi, parts[-1].hi - parts[0].lo)]
+
+
+def _outline(model: bifsweep.Model, parts: Sequence[Stretch]) -> str:
+    """A line for each set of outcomes. The parameter table says which start has which."""
+    lines = []
+    for _, group in groupby(parts, key=lambda part: set(part.reached)):
+        run = list(group)
+        outcomes = [found.describe(model) for found in dict.fromkeys(run[0].reached)]
+        text = " or ".join(outcomes) + ", by start" * (len(outcomes) > 1)
+        lines.append(f"{words.number(run[0].lo)} to {words.number(run[-1].hi)}: {text}")
+    return "\n".join(lines)
 
 
 def judge_range(paper: Paper, values: ParameterSet, claim: Range, stretches: Sequence[Stretch]) -> Finding:
     parts = _cut(stretches, *claim.interval)
     lo, hi = parts[0].lo, parts[-1].hi
-    widths = np.array([part.hi - part.lo for part in parts])
+    widths = np.array([part.hi - part.lo for part in parts], float)
     widths /= widths.sum()
     margin = claim.tolerance * (1 + _SAME)
     inner = np.array([min(part.hi, hi - margin) > max(part.lo, lo + margin) for part in parts])
@@ -125,7 +137,7 @@ def judge_range(paper: Paper, values: ParameterSet, claim: Range, stretches: Seq
     open_ = np.array([[not found.known for found in part.reached] for part in parts])
 
     def verdict(true: np.ndarray) -> str:
-        always = true.all(axis=1)
+        always = np.asarray(true.all(axis=1))
         return (
             AGREES
             if widths[always].sum() >= 0.5 and always[inner].all()
@@ -141,48 +153,65 @@ def judge_range(paper: Paper, values: ParameterSet, claim: Range, stretches: Seq
         claim,
         values,
         f"{claim.parameter} in {claim.printed}: {claim.behaviour.describe(paper.model)}",
-        "\n".join(f"{words.number(p.lo)} to {words.number(p.hi)}: {p.describe(paper.model)}" for p in parts),
+        _outline(paper.model, parts),
         verdict(holds) if verdict(holds) == verdict(holds | open_) else UNDECIDED,
-        detail if some else "",
-        {"share_all_starts": every, "share_any_start": some},
+        detail if some and every < 1 - 1e-9 else "",
+        {"share_all_starts": every, "share_any_start": some, "tolerance": claim.tolerance},
     )
+
+
+class Change(NamedTuple):
+    value: float
+    below: Behaviour
+    above: Behaviour
+    boundary: str
+
+    def bears_out(self, claim: Threshold) -> bool:
+        sides = ((claim.below, self.below), (claim.above, self.above))
+        return claim.boundary in ("", self.boundary) and all(
+            not said or said.matches(found) for said, found in sides
+        )
+
+
+def _changes(claim: Threshold, stretches: Sequence[Stretch]) -> list[Change]:
+    """Nearest first. A bifurcation that keeps regime and survivors counts if the claim names one."""
+    found = [
+        Change(left.hi, below, above, boundary)
+        for left, right in pairwise(stretches)
+        for below, above, boundary in zip(left.reached, right.reached, left.boundaries, strict=True)
+        if (below != above and below.known and above.known)
+        or (claim.boundary and boundary not in ("", "unknown"))
+    ]
+    return sorted(found, key=lambda change: abs(change.value - claim.value))
+
+
+def _describe(paper: Paper, parameter: str, change: Threshold | Change) -> str:
+    sides = [side.describe(paper.model) if side else "any" for side in (change.below, change.above)]
+    parts = [" → ".join(sides) * bool(change.below or change.above), border_name(change.boundary)]
+    return f"{parameter} = {words.number(change.value, 7)}: {', '.join(filter(None, parts))}"
 
 
 def judge_threshold(
     paper: Paper, values: ParameterSet, claim: Threshold, stretches: Sequence[Stretch]
 ) -> Finding:
-    def change(below: Behaviour, above: Behaviour) -> str:
-        return f"{below.describe(paper.model)} → {above.describe(paper.model)}"
-
-    changes = sorted(
-        (
-            (left.hi, below, above, left.border)
-            for left, right in pairwise(stretches)
-            for below, above in zip(left.reached, right.reached, strict=True)
-            if below != above and below.known and above.known
-        ),
-        key=lambda found: abs(found[0] - claim.value),
-    )
-    reach = claim.tolerance * (1 + _SAME)
-    same = [found for found in changes if claim.below.matches(found[1]) and claim.above.matches(found[2])]
-    near = [found for found in changes if abs(found[0] - claim.value) <= reach]
+    changes, reach = _changes(claim, stretches), claim.tolerance * (1 + _SAME)
+    same = [change for change in changes if change.bears_out(claim)]
+    near = [change for change in changes if abs(change.value - claim.value) <= reach]
     around = _cut(stretches, claim.value - reach, claim.value + reach)
+    unlabelled = any(not found.known for part in around for found in part.reached)
     if same and same[0] in near:
         verdict = AGREES
-    elif any(not found.known for part in around for found in part.reached):
+    elif unlabelled or (claim.boundary and any(change.boundary == "unknown" for change in near)):
         verdict = UNDECIDED
     else:
         verdict = PARTLY if same or near else DISAGREES
-    claimed = f"{claim.parameter} = {words.number(claim.value)}: {change(claim.below, claim.above)}"
+    claimed, numbers = _describe(paper, claim.parameter, claim), {"tolerance": claim.tolerance}
     if not changes:
         scan = " to ".join(map(words.number, paper.scans[claim.parameter]))
-        return Finding(claim, values, claimed, f"no change found from {scan}", verdict)
-    value, below, above, border = (same or changes)[0]
-    computed = f"{claim.parameter} = {words.number(value, 7)}: {change(below, above)}"
-    lead = (
-        "The same change occurs" if same else "The claimed change occurs nowhere in the scan. The nearest is"
-    )
-    distance = "there" if _same(value, claim.value) else f"{abs(value - claim.value):.2g} away"
-    return Finding(
-        claim, values, claimed, computed, verdict, f"{lead} {distance}: {border}.", {"border": value}
-    )
+        return Finding(claim, values, claimed, f"no change found from {scan}", verdict, "", numbers)
+    nearest = (same or changes)[0]
+    distance = abs(nearest.value - claim.value)
+    lead = "The same change occurs" if same else "The scan shows no such change. The nearest other one is"
+    detail = f"{lead} {f'{distance:.2g} away' if distance > _SAME * abs(claim.value) else 'right there'}."
+    computed = _describe(paper, claim.parameter, nearest)
+    return Finding(claim, values, claimed, computed, verdict, detail, numbers | {"border": nearest.value})

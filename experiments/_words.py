@@ -1,10 +1,13 @@
 """Numbers and lists as the report writes them."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
 
 def number(value: float, digits: int = 6) -> str:
-    return f"{value + 0.0:.{digits}g}"
+    # Rounded twice, so that runs that differ by noise about a tie are written alike.
+    steady = float(f"{value + 0.0:.{digits + 3}g}")
+    return f"{steady:.{digits}g}"
 
 
 def state(values: Iterable[float], digits: int = 5) -> str:
@@ -32,3 +35,8 @@ def from_starts(indices: Sequence[int], count: int) -> str:
 def plain(text: str) -> str:
     """For Matplotlib, which would take text between two `$` for a formula."""
     return text.replace("$", r"\$")
+
+
+def magnitude(value: float) -> str:
+    """The nearest power of ten."""
+    return f"about 1e{round(math.log10(value))}" if value > 0 else "below the smallest float"
