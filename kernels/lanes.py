@@ -50,6 +50,8 @@ def to_llvm(entry: Any) -> tuple[str, str]:
     signature = (_Record(record), types.int64)
     entry.compile(signature)
     text = entry.inspect_llvm(signature).replace("noinline optnone", "alwaysinline")
+    # Otherwise `a[i] = where(ok, new, a[i])` becomes a masked store, which takes AMD's CPUs ten times longer.
+    text = text.replace(f"store {DOUBLES} ", f"store volatile {DOUBLES} ")
     return text, entry.overloads[signature].fndesc.llvm_func_name
 
 

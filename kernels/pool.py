@@ -17,7 +17,7 @@ from bifsweep.kernels.stiffness import Stiffness
 from bifsweep.kernels.system import System
 
 # A stretch has this many steps, or this share of the steps so far.
-_SHORTEST, _GROWTH = 256, 0.3
+_SHORTEST, _GROWTH = 320, 0.35
 # Crossings that are carried from one stretch to the next.
 REMEMBERED = 6
 # Floats of crossings that one part may hold, and runs whose arrays stay in the CPU's cache.

@@ -20,12 +20,14 @@ from bifsweep.kernels.work import Status
 # it by its own rounding. The first may last so many ticks.
 _TIME_GROWTH, _FIRST_TICKS = 30.0, 1e13
 # Runs of this many steps, or stretches, get the tests that are wasted on most young ones.
-_MATURE_STEPS, _MATURE_TURNS = 1200, 7
+_MATURE_STEPS, _MATURE_TURNS = 1800, 7
 _WANDERING_STEPS = 3000
 # A run of so many steps, with more than so many between crossings, may be stiff.
 _STIFF_STEPS, _SLOW_LAP = 2500, 300
 # Small motions are followed to this share of their size, down to the tightest tolerance.
 _RESOLUTION, _TIGHTEST = 1e-4, 1e-11
+# Returns that creep along a line forget errors across it, so there the tolerance follows the creep.
+_CREEP_RESOLUTION, _MOST_RELAXED = 1e-3, 10.0
 
 
 class Turn:
@@ -35,6 +37,8 @@ class Turn:
         self.system, self.controls, self.pool = system, controls, pool
         self.findings, self.number = findings, number
         self.open = np.ones(len(pool.cell), bool)
+        # How far each run's returns creep in a lap, if they do.
+        self.creep = np.zeros(len(pool.cell))
 
     def decide(self, which: Ints, found: Findings) -> None:
         if not len(which):
@@ -124,6 +128,7 @@ class Turn:
         which, last = crossed[enough], last.take(enough, axis=-1)
         runs, look, section = pool.runs.take(which), look.take(which), pool.section.take(which)
         closure = returns.closure(system, runs, look, section, last)
+        self.creep[which] = closure.creep
         pool.wandering[which] |= (closure.irregular | timing.mixed[which]) & (runs.steps >= _WANDERING_STEPS)
         tried = np.flatnonzero(closure.promising & (timing.steady | timing.forced)[which])
         if len(tried):
@@ -184,7 +189,8 @@ class Turn:
         system, controls, pool, runs, look = self.system, self.controls, self.pool, self.pool.runs, self.look
         motion = np.where(look.size > 1e-3 * look.peak, look.swing, 0.0).max(axis=0)
         resolving = np.maximum(_RESOLUTION * np.where(motion > 0, motion, 1.0), _TIGHTEST)
-        runs.rtol = np.minimum(resolving, controls.rtol)
+        relaxed = np.clip(_CREEP_RESOLUTION * self.creep, controls.rtol, _MOST_RELAXED * controls.rtol)
+        runs.rtol = np.minimum(resolving, relaxed)
         if pool.wander:
             runs.rtol = np.where(pool.wander.quiet, np.minimum(runs.rtol, torus.RTOL), runs.rtol)
         was_stiff = runs.stiff.copy()

@@ -17,7 +17,7 @@ MOST_CROSSINGS = 256
 # Distances are relative to the run's range. Under this one, a return is as closed as it can be seen to be.
 CLOSED = 1e-4
 # A run is shot at once it seems to have no further than this to go.
-_WITHIN_REACH = 0.08
+_WITHIN_REACH = 0.12
 # A lap of fewer crossings is preferred unless a longer one closes this many times better.
 _PREFERENCE = 30.0
 _PHASES = 6
@@ -32,6 +32,8 @@ class Closure(Batch):
     gap: Floats
     # Whether the returns jump about, rather than creep one way.
     irregular: Bools
+    # The gap, if the last three returns follow one another along a line; otherwise 0.
+    creep: Floats
 
 
 def no_section(count: int) -> Section:
@@ -134,4 +136,5 @@ def closure(system: System, runs: Runs, look: Look, section: Section, returns: F
     now, later = speeds[np.tile(section.state, 2), np.arange(2 * len(runs))].reshape(2, -1)
     promising &= abs(later - now) < 0.25 * abs(now)
     irregular = (gaps[0] > 10 * CLOSED) & (gaps[1:].min(axis=0, initial=np.inf) < gaps[0])
-    return Closure(promising | (gap < CLOSED), crossings, gap, irregular)
+    straight = (crossings == 1) & ~irregular & (abs(last - previous).max(axis=0) < 0.3 * gap)
+    return Closure(promising | (gap < CLOSED), crossings, gap, irregular, np.where(straight, gap, 0.0))

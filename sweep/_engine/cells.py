@@ -24,14 +24,16 @@ _BLOCK_FLOATS = 1_000_000
 _lock = threading.Lock()
 
 
-def system_of(model: Model) -> System:
+def system_of(model: Model, settings: Settings | None = None) -> System:
+    # To a fixed time, RK4 is the textbook method on the states as they are written.
+    plain = settings is not None and settings.method == "rk4" and settings.t_end is not None
     with _lock:
-        return _system(model)
+        return _system(model, not plain)
 
 
 @functools.lru_cache(maxsize=64)
-def _system(model: Model) -> System:
-    return System(lower(model._symbolic, [state in model.angles for state in model.states]))
+def _system(model: Model, logarithms: bool) -> System:
+    return System(lower(model._symbolic, [state in model.angles for state in model.states], logarithms))
 
 
 def controls_of(model: Model, settings: Settings, cancel: threading.Event | None = None) -> Controls:
@@ -52,7 +54,7 @@ def controls_of(model: Model, settings: Settings, cancel: threading.Event | None
 
 def prepare(model: Model, settings: Settings) -> None:
     """Compile what every run needs. Stages that only some runs need compile when one does."""
-    system = system_of(model)
+    system = system_of(model, settings)
     for program in ("field", "gross") + ("linear",) * (settings.t_end is None):
         system.address(program)
 
@@ -65,7 +67,11 @@ def compute(
     cancel: threading.Event | None = None,
 ) -> dict[str, NDArray[Any]]:
     """An array for each of `settings.variables`."""
-    system, controls, count = system_of(model), controls_of(model, settings, cancel), starts.shape[1]
+    system, controls, count = (
+        system_of(model, settings),
+        controls_of(model, settings, cancel),
+        starts.shape[1],
+    )
     results = {
         v.name: np.empty((count, system.states) if v.dimension else count, v.dtype)
         for v in settings.variables
@@ -93,7 +99,7 @@ def trajectories(
     """The states at rising `times` as [cell, time, state], NaN after a failure, and each cell's reason."""
     times = np.ascontiguousarray(times, dtype=float)
     controls = controls_of(model, settings, cancel)
-    ends = integrate(system_of(model), parameters, starts, controls, times[-1], times)
+    ends = integrate(system_of(model, settings), parameters, starts, controls, times[-1], times)
     return ends.samples.transpose(2, 0, 1), ends.reason.astype(np.int8)
 
 

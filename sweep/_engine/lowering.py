@@ -55,12 +55,15 @@ _FUNCTIONS: dict[type, Callable[..., Node]] = {
 }
 
 
-def lower(model: Symbolic, angles: Sequence[bool]) -> Equations:
+def lower(model: Symbolic, angles: Sequence[bool], logarithms: bool = True) -> Equations:
     graph, n = Graph(), len(model.states)
     known = {x: graph.input("state", i) for i, x in enumerate([*model.states, model.time])}
     known |= {p: graph.input("parameter", j) for j, p in enumerate(model.parameters)}
     lowering = _Lowering(graph, known, set(map(known.__getitem__, model.states)))
-    logarithmic = [g is not None and not angle for g, angle in zip(model.growth_rates, angles, strict=True)]
+    logarithmic = [
+        logarithms and g is not None and not angle
+        for g, angle in zip(model.growth_rates, angles, strict=True)
+    ]
     rates = [
         lowering(g if is_log else f)
         for f, g, is_log in zip(model.equations, model.growth_rates, logarithmic, strict=True)

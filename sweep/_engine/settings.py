@@ -50,7 +50,8 @@ def make_settings(
     if not 1e-14 <= rtol <= 1e-2:
         raise BifsweepError(f"rtol: {rtol:g} is out of range. Choose a value from 1e-14 to 1e-2.")
     if method is None:
-        method = "rk45" if rtol > 5e-9 else "dop853"
+        # Crossings are read from cubics, so labelled runs gain from long steps only at tight tolerances.
+        method = "rk45" if rtol > (5e-10 if labelled else 5e-7) else "dop853"
     if method not in METHODS:
         raise BifsweepError(f"method: unknown method {method!r}. {suggest(str(method), METHODS)}")
     if method == "rk4" and dt is None:

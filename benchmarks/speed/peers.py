@@ -1,0 +1,175 @@
+"""Each contestant, used as its own documentation recommends for speed.
+
+A builder takes a workload and returns a function from (cells, tolerance) to final states.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from scipy.integrate import RK45, odeint, solve_ivp
+from workloads import COMMUNITY, INTERACTIONS, Array, Workload
+
+import bifsweep
+
+Solver = Callable[[Array, float], Array]
+
+
+def ours(work: Workload) -> Solver:
+    def solve(cells: Array, tolerance: float) -> Array:
+        options = {"t_end": work.t_end, "rtol": tolerance, "workers": 1}
+        return bifsweep.integrate(work.model, samples=work.samples(cells), **options).final.values
+
+    return solve
+
+
+def heyoka_system(work: Workload) -> list[tuple[Any, Any]]:
+    import heyoka
+
+    states = [heyoka.expression(f"s{i}") for i in range(len(work.start))]
+    out = list(states)
+    work.rates(heyoka.exp)(states, heyoka.par, out)
+    return list(zip(states, out, strict=True))
+
+
+def heyoka_batch(work: Workload) -> Solver:
+    import heyoka
+
+    system, width, n = heyoka_system(work), heyoka.recommended_simd_size(), len(work.start)
+
+    @functools.cache
+    def integrator(tolerance: float) -> Any:
+        return heyoka.taylor_adaptive_batch(system, np.ones((n, width)), tol=tolerance, compact_mode=n > 10)
+
+    def solve(cells: Array, tolerance: float) -> Array:
+        taylor, final = integrator(tolerance), np.empty((len(cells), n))
+        start = work.start[:, None]
+        for first in range(0, len(cells), width):
+            taylor.set_time(0.0)
+            taylor.state[:], taylor.pars[:] = start, cells[first : first + width].T
+            taylor.propagate_until(float(work.t_end))
+            final[first : first + width] = taylor.state.T
+        return final
+
+    return solve
+
+
+def diffrax_vmap(work: Workload) -> Solver:
+    import diffrax
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    rates = work.rates(jax.numpy.exp)
+
+    def field(t: Any, s: Any, p: Any) -> Any:
+        if work is COMMUNITY:
+            return s * (p[0] - s - p[1] * (INTERACTIONS @ s))
+        out = [0.0] * len(s)
+        rates(s, p, out)
+        return jax.numpy.stack(out)
+
+    def one(p: Any, tolerance: Any, method: Any) -> Any:
+        control = diffrax.PIDController(rtol=tolerance, atol=tolerance * 1e-3)
+        options = {
+            "stepsize_controller": control,
+            "max_steps": None,
+            "adjoint": diffrax.ForwardMode(),
+            "throw": False,
+        }
+        term = diffrax.ODETerm(field)
+        return diffrax.diffeqsolve(term, method, 0.0, float(work.t_end), None, work.start, p, **options).ys[0]
+
+    compiled = {
+        tight: jax.jit(jax.vmap(functools.partial(one, method=method), (0, None)))
+        for tight, method in ((False, diffrax.Tsit5()), (True, diffrax.Dopri8()))
+    }
+    return lambda cells, tolerance: np.asarray(compiled[tolerance < 1e-7](cells, tolerance))
+
+
+def compiled_field(work: Workload) -> Callable[[float, Array, Array], Array]:
+    rates = numba.njit(work.rates(math.exp), inline="always")
+
+    @numba.njit
+    def field(t: float, s: Array, p: Array) -> Array:
+        out = np.empty_like(s)
+        rates(s, p, out)
+        return out
+
+    return field
+
+
+def pynamicalsys_rk45(work: Workload) -> Solver:
+    from pynamicalsys import ContinuousDynamicalSystem
+
+    sizes = {"system_dimension": len(work.start), "number_of_parameters": len(work.model.parameters)}
+    system = ContinuousDynamicalSystem(equations_of_motion=compiled_field(work), **sizes)
+
+    def solve(cells: Array, tolerance: float) -> Array:
+        system.integrator("rk45", atol=tolerance * 1e-3, rtol=tolerance)
+        return np.array([system.evolve_system(work.start, work.t_end, parameters=p) for p in cells])
+
+    return solve
+
+
+def scipy_ivp(work: Workload, method: str = "DOP853") -> Solver:
+    field = compiled_field(work)
+
+    def solve(cells: Array, tolerance: float) -> Array:
+        options = {"method": method, "rtol": tolerance, "atol": tolerance * 1e-3 * work.scale}
+        return np.array(
+            [solve_ivp(field, (0, work.t_end), work.start, args=(p,), **options).y[:, -1] for p in cells]
+        )
+
+    return solve
+
+
+def scipy_odeint(work: Workload) -> Solver:
+    """LSODA with its whole loop in compiled code."""
+    field = compiled_field(work)
+
+    def solve(cells: Array, tolerance: float) -> Array:
+        options = {"rtol": tolerance, "atol": tolerance * 1e-3 * work.scale, "tfirst": True, "mxstep": 10**7}
+        return np.array([odeint(field, work.start, [0, work.t_end], (p,), **options)[-1] for p in cells])
+
+    return solve
+
+
+def scalar_numba(work: Workload) -> Solver:
+    """Dormand-Prince, one run at a time, with no allocation in the loop."""
+    rates, start, t_end = numba.njit(work.rates(math.exp), error_model="numpy"), work.start, work.t_end
+    a, e, n = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B]), RK45.E, len(start)
+
+    @numba.njit(error_model="numpy")
+    def solve(cells: Array, tolerance: float) -> Array:
+        final, k, trial = np.empty((len(cells), n)), np.empty((7, n)), np.empty(n)
+        for cell in range(len(cells)):
+            p, y, t, h = cells[cell], start.copy(), 0.0, 1e-3
+            rates(y, p, k[0])
+            while t < t_end:
+                h = min(h, t_end - t)
+                for s in range(1, 7):
+                    for i in range(n):
+                        slope = 0.0
+                        for j in range(s):
+                            slope += a[s, j] * k[j, i]
+                        trial[i] = y[i] + h * slope
+                    rates(trial, p, k[s])
+                error = 1e-30
+                for i in range(n):
+                    estimate = 0.0
+                    for j in range(7):
+                        estimate += e[j] * k[j, i]
+                    error += (h * estimate / (tolerance * (1e-3 + abs(trial[i])))) ** 2 / n
+                if error <= 1:
+                    t += h
+                    for i in range(n):
+                        y[i], k[0, i] = trial[i], k[6, i]
+                h *= min(6.0, max(0.2, 0.9 * error**-0.1))
+            for i in range(n):
+                final[cell, i] = y[i]
+        return final
+
+    return solve
