@@ -18,7 +18,7 @@ NUDGE = 1e-4
 SAME, SAME_IF_APERIODIC = 2e-3, 0.35
 _WINDOW = 24
 # Samples of a lap for each of its steps or peaks, and of an aperiodic run; the most peaks kept of one run.
-_LAP_SAMPLES, _APERIODIC_SAMPLES, _MOST_PEAKS = 4096, 12_000, 150
+_LAP_SAMPLES, _APERIODIC_SAMPLES, _MOST_PEAKS = 4096, 20_000, 150
 _VALUES_AT_ONCE = 2**21
 
 

@@ -107,7 +107,12 @@ def difference(line: Line, a: Cell, b: Cell, sizes: Floats) -> Floats:
 
 
 def distance(line: Line, a: Cell, b: Cell, sizes: Floats) -> float:
-    return float(abs(difference(line, a, b, sizes)).max()) if a.kind == b.kind else np.inf
+    if a.kind != b.kind:
+        return np.inf
+    change = abs(difference(line, a, b, sizes))
+    # Just short of a doubling, a run alternates for so long that its lap may be counted twice.
+    twice = change[:-1].max() < CLOSE and abs(change[-1] - np.log(2)) < CLOSE
+    return float(change[:-1].max() if twice else change.max())
 
 
 def may_differ(line: Line, cells: Sequence[Cell], i: int, sizes: Floats) -> bool:

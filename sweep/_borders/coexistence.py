@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -10,16 +11,16 @@ from bifsweep._borders.carry import admissible, alike, ends, nudged
 from bifsweep._borders.cells import APERIODIC, AT_REST, ATTRACTING, Cell, difference, may_lose_stability, run
 from bifsweep._borders.follow import Fate, follow
 from bifsweep._borders.line import Line
-from bifsweep.kernels.outcomes import Reason, Regime
+from bifsweep.kernels.outcomes import Reason
 from bifsweep.kernels.records import Floats
 
 # Further starts are tried at so many values, and what they find is carried to the values in between.
 _STATIONS, _RANDOM_STARTS, _UNSTABLE_STARTS = 16, 6, 6
-_REACH, _MOST_ROUNDS = 8, 12
+_NEAR, _REACH, _MOST_ROUNDS = 3, 8, 12
 MOST_IN_A_CELL = 24
 # The largest change of an attractor from one cell to the next, as a share of the sizes, and of log(period).
 _STEP, _APERIODIC_STEP, _PERIOD_STEP = 0.2, 0.4, 0.3
-# Only the longest tracks of cycles are followed to their ends; chaos has countless short ones.
+# Only the longest tracks are followed to their ends; chaos has countless short ones.
 _FOLLOWED_TRACKS = 16
 
 
@@ -31,6 +32,10 @@ class Track:
     cells: list[Cell]
     before: Mark | None = None
     after: Mark | None = None
+
+    def end(self, side: int) -> tuple[Cell, int]:
+        """The first cell for side -1 and the last for side 1, with its place among the values."""
+        return (self.cells[-1], self.first + len(self.cells) - 1) if side > 0 else (self.cells[0], self.first)
 
     @property
     def lo(self) -> float:
@@ -106,41 +111,31 @@ class Census:
         """Carry each attractor on into the cells that lack it; equilibria only if `resting`."""
         tried: set[tuple[Cell, int]] = set()
         for turn in range(_MOST_ROUNDS):
-            loose = [
-                (cell, side, index)
-                for track in self.tracks()
-                for cell, side, index in (
-                    (track.cells[0], -1, track.first),
-                    (track.cells[-1], 1, track.first + len(track.cells) - 1),
+            tracks = sorted(self.tracks(), key=lambda track: -len(track.cells))[:_FOLLOWED_TRACKS]
+            loose: list[tuple[Cell, Floats]] = []
+            for track, side in product(tracks, (-1, 1)):
+                cell, index = track.end(side)
+                if (cell, side) in tried or (cell.regime in AT_REST and not resting):
+                    continue
+                tried.add((cell, side))
+                # Most loose ends are true ends, so only a track that is still growing looks far.
+                growing = turn and len(track.cells) > _NEAR
+                places = index + side * np.arange(
+                    1, 1 + (_REACH + len(self.values) // 50 if growing else _NEAR)
                 )
-                if (cell, side) not in tried
-                and 0 <= index + side < len(self.values)
-                and (resting or cell.regime not in AT_REST)
-            ]
-            if not loose:
+                loose.append((cell, self.values[places[(places >= 0) & (places < len(self.values))]]))
+            values = np.concatenate([np.empty(0), *(values for _, values in loose)])
+            if not len(values):
                 return
-            tried.update((cell, side) for cell, side, _ in loose)
-            # Most loose ends are true ends, so the first round does not look far.
-            reach = np.arange(1, 1 + (_REACH + len(self.values) // 50 if turn else 3))
-            places = np.array([index + side * reach for _, side, index in loose])
-            inside = ((places >= 0) & (places < len(self.values))).ravel()
-            x = ends(self.line, [cell for cell, _, _ in loose], self.sizes).repeat(len(reach), axis=1)
-            values = self.values[places.ravel()[inside]]
-            self._try(values, nudged(self.line, values, x[:, inside], self.sizes, 1e-3))
+            x = ends(self.line, [cell for cell, _ in loose], self.sizes)
+            x = x.repeat([len(values) for _, values in loose], axis=1)
+            self._try(values, nudged(self.line, values, x, self.sizes, 1e-3))
 
     def tracks(self) -> list[Track]:
         tracks: list[Track] = []
         open_tracks: list[Track] = []
         for index, cells in enumerate(self.found):
-            pairs = [
-                (self._step(t.cells[-1], c), i, j)
-                for i, t in enumerate(open_tracks)
-                for j, c in enumerate(cells)
-            ]
-            joined: dict[int, int] = {}
-            for step, i, j in sorted(pairs):
-                if step < 1 and j not in joined and i not in joined.values():
-                    joined[j] = i
+            joined = self._pairs([track.cells[-1] for track in open_tracks], cells)
             open_tracks = [
                 open_tracks[joined[j]] if j in joined else Track(index, []) for j in range(len(cells))
             ]
@@ -154,22 +149,32 @@ class Census:
             self._fates[cell, target] = follow(self.line, cell, target, self.sizes, _unit(cell, target))
         return self._fates[cell, target]
 
+    def _pairs(self, before: list[Cell], after: list[Cell]) -> dict[int, int]:
+        """For the attractors of a cell, those of the cell before that they continue. The nearest go first."""
+        steps = [(self._step(a, b), i, j) for i, a in enumerate(before) for j, b in enumerate(after)]
+        joined: dict[int, int] = {}
+        for step, i, j in sorted(steps):
+            if (
+                j not in joined
+                and i not in joined.values()
+                and (step < 1 or self._leads(before[i], after[j]))
+            ):
+                joined[j] = i
+        return joined
+
     def _step(self, a: Cell, b: Cell) -> float:
         if a.kind != b.kind:
             return np.inf
         change = abs(difference(self.line, a, b, self.sizes))
-        if (
-            a.regime == Regime.PERIODIC
-            and change[-1] < 2 * _PERIOD_STEP
-            and (change[:-1].max() >= _STEP or change[-1] >= _PERIOD_STEP)
-        ):
-            # A young cycle grows fast, and one next to a saddle slows down fast.
-            there = self._fate(a, b.value).survivor
-            return 0.99 if there and alike(self.line, there, b, self.sizes) else np.inf
-        return max(
-            change[:-1].max() / (_APERIODIC_STEP if a.regime in APERIODIC else _STEP),
-            change[-1] / _PERIOD_STEP,
-        )
+        longest = _APERIODIC_STEP if a.regime in APERIODIC else _STEP
+        return max(change[:-1].max() / longest, change[-1] / _PERIOD_STEP)
+
+    def _leads(self, a: Cell, b: Cell) -> bool:
+        """A young cycle grows fast, and one next to a saddle slows down fast, so distance does not tell."""
+        if a.kind != b.kind or not abs(np.log(b.period / a.period)) < 2 * _PERIOD_STEP:
+            return False
+        there = self._fate(a, b.value).survivor
+        return there is not None and alike(self.line, there, b, self.sizes)
 
     def finish(self, tracks: Sequence[Track], known: Sequence[Mark]) -> list[Mark]:
         """Find where the tracks end, and return the bifurcations that are not among the known ones."""
@@ -191,10 +196,11 @@ class Census:
     def _extend(self, track: Track, side: int, marks: list[Mark]) -> Mark | None:
         """Continuation goes on where a basin has become too small, or the approach too slow, for runs."""
         for _ in range(_REACH):
-            index = track.first + (len(track.cells) if side > 0 else -1)
+            last, index = track.end(side)
+            index += side
             if not 0 <= index < len(self.values):
                 break
-            mark, cell = self._step_to(track.cells[-1 if side > 0 else 0], index, marks)
+            mark, cell = self._step_to(last, index, marks)
             if cell is None or any(alike(self.line, cell, other, self.sizes) for other in self.found[index]):
                 return mark
             self.found[index].append(cell)
@@ -221,6 +227,8 @@ class Census:
         lo, hi = sorted((cell.value, self.values[np.clip(index, 0, len(self.values) - 1)]))
         for mark in marks:
             if not mark.attracting or mark.event.abrupt or not lo <= mark.event.value <= hi:
+                continue
+            if cell.regime in APERIODIC and mark.event.kind != "torus":
                 continue
             gap = np.maximum(abs(mark.minimum - cell.minimum), abs(mark.maximum - cell.maximum))
             around = (cell.minimum <= mark.minimum) & (mark.maximum <= cell.maximum)

@@ -82,6 +82,11 @@ class Curve(ABC):
         rates = self.rates(np.linalg.eigvals(matrix).astype(complex))
         return rates[np.argsort(-rates.real, kind="stable")]
 
+    @property
+    def exhausted(self) -> bool:
+        """Whether following it has cost too much to go on."""
+        return False
+
     def populations(self, u: Floats) -> Floats:
         """Those that are present and could pass through zero."""
         return np.empty(0)
@@ -146,6 +151,8 @@ def walk(
     """
     step = longest
     for _ in range(most):
+        if curve.exhausted:
+            return
         bound = bounds[int(point.tangent[-1] > 0)]
         room = (bound - point.u[-1]) / point.tangent[-1]
         last = 0 <= room <= step

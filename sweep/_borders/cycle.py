@@ -19,6 +19,8 @@ from bifsweep.kernels.work import Status
 _NUDGE = 1e-3
 _RTOL, _STIFF_RTOL = 1e-11, 1e-9
 _PHASES = 64
+# Canards and near-homoclinic cycles would take laps without end. A stiff step costs as much as several.
+_FEWEST_LAPS, _MOST_STEPS, _STIFF_COST = 40, 600_000, 8
 # A lap this much slower than the first has shrunk onto an equilibrium, which closes any lap.
 _COLLAPSED = 1e-2
 
@@ -34,6 +36,7 @@ class Cycle(Curve):
     def __init__(self, line: Line, cell: Cell, sizes: Floats, unit: float, forced: bool) -> None:
         super().__init__(line, cell.final, cell.value, sizes, unit, cell.decided_at * line.system.clock)
         self.cell, self.forced, self.anchor = cell, forced, cell.final
+        self._laps, self._steps = 0, 0.0
         self.controls = replace(controls_of(line.model, line.settings), method="dop853", dt=np.inf)
         self.most_steps = float(min(line.settings.max_steps, 20_000 + 20 * cell.steps))
         # Moves count against the cycle's own extent, however small it is.
@@ -100,6 +103,10 @@ class Cycle(Curve):
     def rates(self, eigenvalues: Complex) -> Complex:
         return np.log(eigenvalues + 1e-300)
 
+    @property
+    def exhausted(self) -> bool:
+        return self._laps > _FEWEST_LAPS and self._steps > _MOST_STEPS
+
     def period(self, u: Floats) -> float:
         return float(self.span(u, np.array([self.value(u)]))[1][0])
 
@@ -152,6 +159,8 @@ class Cycle(Curve):
         )
         change = np.where(usable & (stretch.status == Status.ARRIVED), runs.y - start, np.nan)[:n]
         change[self.line.angles] = wrap(change[self.line.angles])
+        self._laps += 1
+        self._steps += runs.steps.max() * (_STIFF_COST if self.cell.stiff else 1)
         return change, stretch
 
     def _at_phase_zero(self) -> Floats:

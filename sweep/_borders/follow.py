@@ -50,6 +50,8 @@ def follow(line: Line, cell: Cell, target: float, sizes: Floats, unit: float) ->
             return Fate(event=event if event.kind != events.UNKNOWN else None)
     if abs(point.u[-1] - end) > 1e-9 * abs(end):
         return Fate()
+    if isinstance(curve, Cycle) and cell.regime not in AT_REST and curve.closes_halfway(point.u):
+        return Fate()
     rate = point.exponents.real.max(initial=-np.inf) / (
         curve.period(point.u) if isinstance(curve, Cycle) else 1.0
     )

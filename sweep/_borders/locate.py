@@ -65,6 +65,11 @@ class Bracket:
     def aperiodic(self) -> bool:
         return self.below.regime in APERIODIC or self.above.regime in APERIODIC
 
+    @property
+    def exacting(self) -> bool:
+        """Whether runs at a tighter tolerance are worth their cost."""
+        return self.basin or not (self.aperiodic or self.below.stiff or self.above.stiff)
+
     def follow(self, cell: Cell, target: float) -> Fate:
         return follow(self.line, cell, target, self.sizes, self.unit)
 
@@ -94,12 +99,12 @@ def locate(brackets: Sequence[Bracket], rounds: int = _ROUNDS) -> list[Border]:
     while brackets:
         inquiries = [inquiry for b in brackets if (inquiry := _inquire(b, rounds, borders))]
         brackets = []
-        for aperiodic in (False, True):
-            asked = [inquiry for inquiry in inquiries if inquiry.bracket.aperiodic == aperiodic]
+        for exacting in (False, True):
+            asked = [inquiry for inquiry in inquiries if inquiry.bracket.exacting == exacting]
             if not asked:
                 continue
             settings = asked[0].bracket.line.settings
-            settings = settings if aperiodic or rounds < _ROUNDS else _sharpened(settings)
+            settings = _sharpened(settings) if exacting and rounds == _ROUNDS else settings
             answers = run_together([(inquiry.bracket.line, inquiry.values) for inquiry in asked], settings)
             for inquiry, cells in zip(asked, answers, strict=True):
                 brackets += _digest(inquiry, _settled(inquiry.bracket, cells), borders)
@@ -131,7 +136,7 @@ def _inquire(bracket: Bracket, rounds: int, borders: list[Border]) -> _Inquiry |
         inquiry = _Inquiry(replace(bracket, basin=all(lasting)), ahead.event, back.event)
 
     ends = [event for event in (inquiry.ahead, inquiry.back) if event]
-    sharp = bracket.width <= _PRECISION * max(abs(bracket.middle), 1e-2 * bracket.spacing)
+    sharp = bracket.width <= _PRECISION * max(abs(bracket.middle), bracket.spacing)
     if not ends and (
         sharp or bracket.round >= min(rounds, _APERIODIC_ROUNDS if bracket.aperiodic else _ROUNDS)
     ):
@@ -156,14 +161,14 @@ def _fates(bracket: Bracket) -> tuple[Fate, Fate] | None:
     # The simpler attractor goes first.
     first, second = sorted((bracket.below, bracket.above), key=_complexity)
     fate, target = bracket.follow(first, second.value), first.value
-    if bracket.same(fate.survivor, second):
-        return None
     if fate.event and not fate.event.abrupt and second.regime == Regime.PERIODIC:
         # This cycle is likely born at that event, and following it right into its birth is slow.
         target = fate.event.value + _GENTLE[-1] * (second.value - fate.event.value)
     other = bracket.follow(second, target)
     neutral = first.reason == second.reason == Reason.NEUTRAL and not (fate.begun and other.begun)
-    if (neutral and first.kind == second.kind) or (not fate.event and bracket.same(other.survivor, first)):
+    # A step can slip from a side branch onto the main one unnoticed, so neither way may meet an event.
+    joined = bracket.same(fate.survivor, second) or bracket.same(other.survivor, first)
+    if (neutral and first.kind == second.kind) or (joined and not (fate.event or other.event)):
         return None
     return (fate, other) if first is bracket.below else (other, fate)
 
@@ -199,7 +204,11 @@ def _digest(inquiry: _Inquiry, cells: list[Cell], borders: list[Border]) -> list
         return []
     chain = [bracket.below, *cells, bracket.above]
     if (chain[0].regime in APERIODIC) != (chain[-1].regime in APERIODIC):
-        return _towards_chaos(inquiry, chain, borders)
+        return _towards_chaos(bracket, ahead or back, chain, borders)
+    wandering = [i for i, cell in enumerate(chain) if cell.regime in APERIODIC]
+    if wandering and not bracket.aperiodic:
+        sides = (ahead, chain[: wandering[0] + 1]), (back, chain[wandering[-1] :])
+        return [b for side in sides for b in _towards_chaos(replace(bracket, basin=False), *side, borders)]
     holds = [
         [event is not None and a.value <= event.value <= b.value for event in (ahead, back)]
         for a, b in pairwise(chain)
@@ -238,12 +247,15 @@ def _is_continuous(bracket: Bracket, chain: list[Cell], i: int, holds_event: boo
         return a.kind == b.kind
     if not holds_event and bracket.same(a, b, CLOSE):
         return True
-    return bracket.same(bracket.follow(a, b.value).survivor, b)
+    if holds_event:
+        return bracket.same(bracket.follow(a, b.value).survivor, b)
+    return any(bracket.same(bracket.follow(c, d.value).survivor, d) for c, d in ((a, b), (b, a)))
 
 
-def _towards_chaos(inquiry: _Inquiry, chain: list[Cell], borders: list[Border]) -> list[Bracket]:
+def _towards_chaos(
+    bracket: Bracket, event: Event | None, chain: list[Cell], borders: list[Border]
+) -> list[Bracket]:
     """Only named steps from the regular side count. Between them and chaos lie windows without end."""
-    bracket, event = inquiry.bracket, inquiry.ahead or inquiry.back
     rising = chain[-1].regime in APERIODIC
     chain = chain if rising else chain[::-1]
     chain = chain[: 1 + next(i for i, cell in enumerate(chain) if cell.kind == chain[-1].kind)]
@@ -273,10 +285,9 @@ def _towards_chaos(inquiry: _Inquiry, chain: list[Cell], borders: list[Border]) 
 
 
 def _settled(bracket: Bracket, cells: list[Cell]) -> list[Cell]:
-    """Run on where a run has not settled between regular cells: it may only linger on a basin's edge."""
-    restless = (*APERIODIC, *[Regime.UNDECIDED] * bracket.basin)
-    wandering = [cell for cell in cells if cell.regime in restless]
-    if wandering and not (bracket.aperiodic or bracket.line.system.clock):
+    """Run on where a run has not settled between two basins: it may only linger on their edge."""
+    wandering = [cell for cell in cells if cell.regime in (*APERIODIC, Regime.UNDECIDED)]
+    if wandering and bracket.basin and not bracket.line.system.clock:
         if bracket.width < _LINGERING * abs(bracket.middle):
             return [cell for cell in cells if cell not in wandering and not cell.doubtful] * (
                 len(wandering) < 3

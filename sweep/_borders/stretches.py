@@ -139,7 +139,18 @@ def _assemble(line: Line, cells: list[Cell], borders: list[Border]) -> list[Stre
     found, lo, cell = [], cells[0].value, _trusted(cells)[0]
     for event, above in sorted(cuts, key=lambda cut: cut[0].value):
         # Rounding should not turn a border at zero into one at 1e-17.
-        hi = 0.0 if abs(event.value) < 1e-2 * event.error else event.value
+        hi = (
+            0.0
+            if abs(event.value) <= event.error < 1e-6 * (cells[-1].value - cells[0].value)
+            else event.value
+        )
         found.append(Stretch(lo, hi, cell, event))
         lo, cell = hi, above or cell
-    return [*found, Stretch(lo, cells[-1].value, cell, None)]
+    found.append(Stretch(lo, cells[-1].value, cell, None))
+    return [replace(stretch, cell=_typical(stretch, cells)) for stretch in found]
+
+
+def _typical(stretch: Stretch, cells: list[Cell]) -> Cell:
+    """The run next to a border may carry flags that do not hold for the rest."""
+    like = [cell for cell in cells if stretch.lo < cell.value < stretch.hi and cell.kind == stretch.cell.kind]
+    return like[len(like) // 2] if like else stretch.cell

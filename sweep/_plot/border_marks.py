@@ -24,7 +24,7 @@ NAMES = {
 }
 _MARKERS = {"transcritical": "s", "hopf": "o", "fold": "D", "pitchfork": "^", "period_doubling": "v"}
 _MARKERS |= {"torus": "p", "cycle_fold": "d", "cycle_transcritical": "P"}
-_MOST_NAMED, _MOST_IN_LEGEND = 14, 30
+_MOST_NAMED, _MOST_DOUBLINGS, _MOST_IN_LEGEND = 14, 4, 30
 # In points.
 _FONT, _LEADER = 7.0, 9.0
 
@@ -55,7 +55,10 @@ def draw_marks(ax: Axes, marks: Sequence[Mark], state: int) -> Legend:
 
 def name_borders(ax: Axes, marks: Sequence[Mark]) -> float:
     """Write the names above the axes, apart from each other. Returns their height in points."""
-    events = list({(_text(m.event)): m.event for m in marks if m.attracting}.values())[:_MOST_NAMED]
+    events = list({_text(mark.event): mark.event for mark in marks if mark.attracting}.values())
+    # The later steps of a cascade would crowd out all else.
+    doublings = [event for event in events if event.kind == "period_doubling"][_MOST_DOUBLINGS:]
+    events = [event for event in events if event not in doublings][:_MOST_NAMED]
     if not events:
         return 0.0
     places = (ax.transScale + ax.transLimits).transform([(event.value, 1.0) for event in events])[:, 0]

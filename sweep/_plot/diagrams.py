@@ -61,7 +61,7 @@ def plot_diagram(
 def diagram_figure(
     diagram: Diagram, kinds: Sequence[str], states: Sequence[str], log: bool, title: str | None
 ) -> Figure:
-    """A panel for each kind and state. By default branches, and peaks too if cycles double or turn chaotic."""
+    """A panel for each kind and state. By default branches, and peaks if cycles double or turn chaotic."""
     shown = list(states or diagram._line.model.states[:MOST_PANELS])
     panels = [(kind, state) for kind in kinds or ["branches"] for state in shown]
     intricate = any(track.cells[0].regime in APERIODIC for track in diagram._tracks) or any(
@@ -208,7 +208,7 @@ def _unlabelled(diagram: Diagram, ax: Axes) -> Legend:
 
 def _peaks(diagram: Diagram, ax: Axes, state: int) -> Legend:
     peaks = diagram.peaks[diagram.peaks["state"] == diagram._line.model.states[state]]
-    size = float(np.clip(250 / len(diagram._values), 0.3, 3))
+    size = float(np.clip(400 / len(diagram._values), 0.5, 3))
     ax.plot(
         peaks["value"], peaks["peak"], ls="", marker="o", ms=size, mew=0, color=palette.INK, rasterized=True
     )

@@ -238,3 +238,25 @@ def test_neutral_families_have_no_borders():
     rows = table(model, "a", 0.5, 2)
     check(rows)
     assert (rows["regime"][0], rows["note"][0]) == ("periodic", "neutral")
+
+
+def test_a_forced_oscillator_doubles_once_at_each_border():
+    from scipy.integrate import solve_ivp
+
+    model = Model(
+        {"x": "v", "v": "x - x^3 - 0.3*v + g*cos(1.2*t)"}, parameters={"g": 0}, initial={"x": 1, "v": 0}
+    )
+    rows = table(model, "g", 0.25, 0.28, 10)
+    assert list(rows["boundary"]) == ["period_doubling", ""]
+
+    def lap(s):
+        def rates(t, s):
+            return [s[1], s[0] - s[0] ** 3 - 0.3 * s[1] + rows["hi"][0] * np.cos(1.2 * t)]
+
+        return solve_ivp(rates, (0, 2 * pi / 1.2), s, "DOP853", rtol=1e-12, atol=1e-12).y[:, -1]
+
+    s = lap(lap(lap([1, 0])))
+    for _ in range(8):
+        derivative = np.column_stack([(lap(s + h) - lap(s - h)) / 2e-5 for h in 1e-5 * np.eye(2)])
+        s = s - np.linalg.solve(derivative - np.eye(2), lap(s) - s)
+    assert np.linalg.eigvals(derivative).min() == pytest.approx(-1, abs=1e-5)

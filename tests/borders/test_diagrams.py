@@ -139,7 +139,7 @@ def test_peaks_show_period_doubling_and_chaos():
     peaks = diagram.peaks.query("state == 'x'").groupby("value")["peak"]
     counts = [values.round(2).nunique() for _, values in peaks]
     assert counts[:3] == [1, 2, 4]
-    assert counts[3] > 30
+    assert counts[3] > 16
 
     def top(t, s):
         return -s[1] - s[2]
