@@ -32,9 +32,9 @@ def cases_of(sample: Sample, statement: Statement) -> Cases:
     if statement.equilibrium is None:
         cases = _on_runs(sample, statement)
     elif statement.then == "exists":
-        draws = np.arange(sample.size)
-        truth = np.isin(draws, sample.roots(statement.equilibrium).draw)
-        cases = Cases(draws, np.full((sample.size, len(sample.model.states)), np.nan), truth.astype(float))
+        roots = sample.roots(statement.equilibrium)
+        draws, x = np.arange(roots.searched), np.full((roots.searched, len(sample.model.states)), np.nan)
+        cases = Cases(draws, x, np.isin(draws, roots.draw).astype(float))
     else:
         cases = _on_equilibria(sample, statement, statement.equilibrium)
     chosen = [True, *(any(e is own for own in statement.examples) for e in sample.examples)]
@@ -60,7 +60,7 @@ def _on_equilibria(sample: Sample, statement: Statement, present: tuple[str, ...
         return Cases(roots.draw, roots.x, truth_of(sample, statement.then, roots.draw, roots.x))
     block = np.isin(states, statement.species if statement.then == "resists" else states)
     eigenvalues = np.linalg.eigvals(roots.jacobian[:, block][:, :, block])
-    leading = eigenvalues.real.max(axis=1)
+    leading = eigenvalues.real.max(axis=1) if statement.then == "resists" else roots.exponent
     truth = np.where(abs(leading) > _FLAT * abs(eigenvalues).max(axis=1), leading < 0, np.nan)
     if statement.then == "attracts":
         usable = sample.usable[roots.draw]

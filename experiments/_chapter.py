@@ -107,9 +107,7 @@ class Chapter:
         for behaviour, count in Counter(kind for kind, _ in kinds if kind).most_common(2):
             if count >= 3:
                 name = behaviour.describe(self.paper.model)
-                sentences.append(
-                    f"{count} of the claims that disagree name “{name}”, which no start reaches there."
-                )
+                sentences.append(f"{count} claims report the outcome {name} where no start reaches it.")
         if lessons := [exhibit.key.removeprefix("stopped-") for exhibit in self.section("lessons")]:
             sentences.append(
                 f"In {_listed(sorted(lessons))} a population is reported lost, but it returns. A run stopped "
@@ -131,7 +129,7 @@ class Chapter:
             elif verdicts[0] in (AGREES, DISAGREES):
                 sentences.append(f"The scaling {'holds' if verdicts[0] == AGREES else 'fails'} as printed.")
         sentences += [
-            f"Not borne out: “{f.claimed}”"
+            f"Not borne out ({f.id}): {f.claimed}"
             for f in self.main
             if f.type == "statement" and f.verdict == DISAGREES
         ][:3]

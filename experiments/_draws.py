@@ -15,7 +15,7 @@ from scipy.stats import truncnorm
 
 import bifsweep
 from bifsweep.experiments._paper import Draws, Paper, Values
-from bifsweep.experiments._points import regime_names
+from bifsweep.experiments._points import regime_names, states_in
 
 Columns = dict[str, np.ndarray]
 # A few draws are stiff or chaotic. They are left out as undecided and counted, rather than waited for.
@@ -23,6 +23,7 @@ MAX_STEPS = 100_000
 _GUESSES, _ITERATIONS, _NUDGE, _SAME = 12, 40, 1e-7, 1e-5
 # Entries of Jacobians that are held at once.
 _BATCH = 2_000_000
+_MOST_THOROUGH = 100
 
 
 def draw(base: Values, settings: Draws) -> Columns:
@@ -48,6 +49,10 @@ class Roots:
     draw: np.ndarray
     x: np.ndarray
     jacobian: np.ndarray
+    # The largest real part, less those of conserved totals.
+    exponent: np.ndarray
+    # The draws up to this one were searched.
+    searched: int
 
 
 class Sample:
@@ -66,6 +71,7 @@ class Sample:
             for name, value in base.items()
         }
         self._roots: dict[tuple[str, ...], Roots] = {}
+        self._searches: dict[int, pd.DataFrame] = {}
 
     @cached_property
     def runs(self) -> xr.Dataset:
@@ -96,8 +102,11 @@ class Sample:
 
     def search(self, draw: int) -> pd.DataFrame:
         """The thorough search, at one draw."""
-        params = {name: column[draw] for name, column in self.parameters.items()}
-        return bifsweep.equilibria(self.paper.model, params=params, initial=self.paper.starts[0])
+        if draw not in self._searches:
+            params = {name: column[draw] for name, column in self.parameters.items()}
+            start = self.paper.starts[0]
+            self._searches[draw] = bifsweep.equilibria(self.paper.model, params=params, initial=start)
+        return self._searches[draw]
 
     def values(self, draws: np.ndarray, x: np.ndarray) -> Columns:
         chosen = {name: column[draws] for name, column in self.parameters.items()}
@@ -105,21 +114,36 @@ class Sample:
 
     def roots(self, present: tuple[str, ...]) -> Roots:
         if present not in self._roots:
+            # This also refuses a forced model, whose rates at t = 0 would pass for equilibria.
+            base = self.search(0)
+            # With a conserved total, equilibria form curves, on which plain Newton would stop anywhere.
+            conserved = (base["eigenvalues"].map(len) < len(self.model.states)).any()
+            search = self._thorough if conserved or (base["type"] == "family").any() else self._quick
             with np.errstate(all="ignore"):
-                self._roots[present] = self._search(np.isin(self.model.states, present))
+                self._roots[present] = search(present)
         return self._roots[present]
 
-    def _search(self, free: np.ndarray) -> Roots:
-        positive = np.isin(self.model.states, self.model.populations)
+    def _thorough(self, present: tuple[str, ...]) -> Roots:
+        count = min(self.size, 1 + len(self.examples) + _MOST_THOROUGH)
+        rows = pd.concat([self.search(draw) for draw in range(count)], keys=range(count))
+        rows = rows[(rows["present"] == "+".join(present)) & (rows["stability"] != "unknown")]
+        draws, x = rows.index.get_level_values(0).to_numpy(int), states_in(rows, self.model)
+        jacobian = self._linearise(draws, x, np.isin(self.model.states, self.model.populations))[1]
+        return Roots(draws, x, jacobian, rows["exponent"].to_numpy(float), count)
+
+    def _quick(self, present: tuple[str, ...]) -> Roots:
+        free, positive = (np.isin(self.model.states, names) for names in (present, self.model.populations))
         draws, x = self._guesses(positive)
         batches = np.array_split(np.arange(len(x)), 1 + len(x) * len(free) ** 2 // _BATCH)
         found = [self._newton(draws[rows], np.where(free, x[rows], 0.0), free, positive) for rows in batches]
         draws, x = (np.concatenate(part) for part in zip(*found, strict=True))
+        x = np.where(np.isin(self.model.states, self.model.angles), (x + np.pi) % (2 * np.pi) - np.pi, x)
         draws, x = _distinct(draws, x, np.where(positive, 0.0, self.sizes))
         rates, jacobian = self._linearise(draws, x, positive)
         # An absent population must stay absent.
         keep = (rates[:, ~free] == 0).all(axis=1) & np.isfinite(jacobian).all(axis=(1, 2))
-        return Roots(draws[keep], x[keep], jacobian[keep])
+        exponent = np.linalg.eigvals(jacobian[keep]).real.max(axis=1)
+        return Roots(draws[keep], x[keep], jacobian[keep], exponent, self.size)
 
     @cached_property
     def sizes(self) -> np.ndarray:

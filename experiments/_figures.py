@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 import bifsweep
 from bifsweep.experiments._paper import Finding, Range, Threshold
@@ -174,7 +175,7 @@ def stopped_figure(
     axes = figure.subplots(1 + bool(lost), squeeze=False, sharex=True)[:, 0]
     bifsweep.plot_series(run, states, ax=axes[0])
     colours = state_colours(axes[0], states)
-    for name in colours.keys() & printed.keys():
+    for name in (name for name in colours if name in printed):
         axes[0].plot(stop, printed[name], "o", ms=7, mfc="white", mec=colours[name], mew=1.6, zorder=5)
     axes[0].set_title("Rings mark the printed values", loc="left", size="medium")
     for ax in axes:
@@ -197,6 +198,8 @@ def stopped_figure(
         low = int(np.nanargmin(np.where(values > 0, values, np.inf)))
         place = float(run["t"][low]), values[low]
         ax.plot(*place, "o", color=INK, ms=4)
+        powers = MaxNLocator(7, steps=[1, 2, 5, 10], integer=True).tick_values(*np.log10(ax.get_ylim()))
+        ax.yaxis.set_major_locator(FixedLocator((10.0 ** powers[abs(powers) < 308]).tolist()))
         ax.annotate(
             f"lowest: {magnitude(values[low])}", place, (30, 0), textcoords="offset points", va="center"
         )

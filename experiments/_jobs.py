@@ -28,6 +28,7 @@ from bifsweep.experiments._points import (
     judge_point,
     printed_state,
     run_point,
+    states_in,
     within_digits,
 )
 from bifsweep.experiments._scaling import compare_scaling
@@ -91,7 +92,7 @@ def _equilibria(paper: Paper) -> Result:
         found = bifsweep.equilibria(paper.model, params=paper.sets[0].values, initial=paper.starts[0])
     except bifsweep.BifsweepError:  # A forced model has none.
         return Result()
-    states = found.iloc[:, 4 : 4 + len(paper.model.states)].to_numpy(float)
+    states = states_in(found, paper.model)
     rows = [
         (
             row["name"],

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import bifsweep
@@ -32,6 +33,12 @@ def regime_names(ds: xr.Dataset) -> np.ndarray:
     return np.vectorize(names.get, otypes=[object])(ds["regime"].values)
 
 
+def states_in(equilibria: pd.DataFrame, model: bifsweep.Model) -> np.ndarray:
+    """By position, since the table renames a state that has the name of one of its own columns."""
+    first = list(equilibria.columns).index("type") + 1
+    return equilibria.iloc[:, first : first + len(model.states)].to_numpy(float)
+
+
 def behaviour_of(run: xr.Dataset) -> Behaviour:
     return Behaviour.of(str(regime_names(run)), map(str, run["state"].values[run["survives"].values]))
 
@@ -39,10 +46,15 @@ def behaviour_of(run: xr.Dataset) -> Behaviour:
 def within_digits(printed: Iterable[Decimal | None], computed: Iterable[float]) -> bool:
     """One whole unit, since some papers round and others truncate."""
     return all(
-        abs(value - float(digits)) <= 10.0 ** int(digits.as_tuple().exponent) * (1 + 1e-6)
+        abs(value - float(digits)) <= _unit(digits) * (1 + 1e-6)
         for digits, value in zip(printed, computed, strict=True)
         if digits is not None
     )
+
+
+def _unit(digits: Decimal) -> float:
+    """A bare 0 says that nothing is left, not that the value is under 1."""
+    return 0.01 if str(digits) == "0" else 10.0 ** int(digits.as_tuple().exponent)
 
 
 def inputs(
@@ -149,18 +161,18 @@ def _from_equilibria(paper: Paper, values: ParameterSet, claim: Point, run: xr.D
     rows = rows if survivors is None else rows[rows["present"] == "+".join(survivors)]
     if rows.empty:
         return ["The search finds no such equilibrium at these values."]
-    states = rows.iloc[:, 4 : 4 + len(model.states)].to_numpy(float)
+    states = states_in(rows, model)
     target = run["final"].values if spiral else [np.nan if v is None else float(v) for v in claim.state]
     nearest = int(np.nansum((states - target) ** 2, axis=1).argmin())
     row = rows.iloc[nearest]
     if spiral:
-        rate = row["eigenvalues"][0]
-        turns = [abs(value.imag) for value in row["eigenvalues"] if value.imag]
-        if not turns or rate.real >= 0:
-            return ["The approach to the equilibrium does not oscillate."] * (not turns)
-        damping = next(value.real for value in row["eigenvalues"] if value.imag)
+        damping = next((-value.real for value in row["eigenvalues"] if value.imag), None)
+        if damping is None:
+            return ["The approach to the equilibrium does not oscillate."]
+        if damping <= 0:
+            return []
         return [
-            f"The oscillation is a damped spiral, which halves every {np.log(2) / -damping:.3g} time units."
+            f"The oscillation is a damped spiral, which halves every {np.log(2) / damping:.3g} time units."
         ]
     place = f"The equilibrium with the claimed survivors lies at {words.state(states[nearest], 4)}"
     if row["stability"] == "stable":
@@ -173,10 +185,13 @@ def _dips(paper: Paper, claim: Point, runs: Sequence[xr.Dataset]) -> list[str]:
     kept = paper.model.states if claim.behaviour.survivors is None else claim.behaviour.survivors
     sentences = []
     for name in paper.model.populations:
-        parts = [run.sel(state=name) for run in runs]
-        depths = [float(p["lowest"]) for p in parts if p["survives"] and 0 <= p["lowest"] < 1e-6 * p["mean"]]
-        if depths and name not in kept:
+        parts = enumerate((run.sel(state=name) for run in runs), 1)
+        dips = [
+            (float(p["lowest"]), i) for i, p in parts if p["survives"] and 0 <= p["lowest"] < 1e-6 * p["mean"]
+        ]
+        if dips and name not in kept:
+            depth, start = min(dips)
             sentences.append(
-                f"In the deepest dip, {name} sinks to {words.magnitude(min(depths))}. It then returns."
+                f"From start {start}, {name} sinks to {words.magnitude(depth)} and then returns."
             )
     return sentences

@@ -30,9 +30,6 @@ def judge_statements(paper: Paper, statements: Sequence[Statement]) -> tuple[lis
     """The findings, and a sentence on the runs behind them."""
     examples = [example for statement in statements for example in statement.examples]
     sample = Sample(paper, examples, any(statement.random for statement in statements))
-    if any(statement.equilibrium is not None for statement in statements):
-        # It refuses a forced model, whose rates at t = 0 would pass for equilibria.
-        sample.search(0)
     findings = [_with_correction(sample, statement) for statement in statements]
     left_out = {
         "those that got no label": ~sample.labelled,

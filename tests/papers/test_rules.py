@@ -59,6 +59,7 @@ def test_points(check):
         ),
         ("disagrees", 'regime = "equilibrium", survivors = "N+P"'),
         ("disagrees", 'at = { K = 1.9 }, regime = "periodic"'),
+        ("partly", 'at = { K = 1 }, regime = "equilibrium", state = "0.47 0"'),
     ]
     rows = check(listed("claims", 'type = "point"', cases))
     assert_verdicts(rows, len(cases))
@@ -138,6 +139,20 @@ def test_statements(check):
     assert int(rows["disagrees-5"]["failures"]) == (exists & (p["K"] > 2 * n + 1)).sum() + 1
 
 
+def test_equilibria_keep_a_conserved_total(check):
+    model = """
+    equations = { S = "w*R - b*S*I", I = "b*S*I - g*I", R = "g*I - w*R" }
+    parameters = { b = 2, g = 1, w = 0.1 }
+    initial = { S = 0.99, I = 0.01, R = 0 }"""
+    cases = [
+        ("agrees", 'then = "exists", logic = "iff", condition = "b > g"'),
+        ("agrees", 'then = "attracts"'),
+        ("disagrees", 'then = "exists"'),
+    ]
+    text = "draws = { count = 12 }\n" + listed("conditions", 'says = "So.", equilibrium = "all"', cases)
+    assert_verdicts(check(text, model), 3)
+
+
 def test_the_quick_search_finds_what_the_thorough_one_does(claims_file):
     text = 'model = "refuge_chain"\nscans = { m = [0, 1] }\ndraws = { count = 12, limits = { m = [0, 1] } }'
     sample = Sample(read_paper(claims_file(text)), [{"u7": 0.135}], True)
@@ -145,7 +160,7 @@ def test_the_quick_search_finds_what_the_thorough_one_does(claims_file):
         thorough = sample.search(i)
         for present in ("", "x+y", "x+y+z", "x+y+z+w"):
             roots = sample.roots(tuple(present.split("+")))
-            leading = np.linalg.eigvals(roots.jacobian[roots.draw == i]).real.max(axis=1)
+            leading = roots.exponent[roots.draw == i]
             expected = thorough["exponent"][thorough["present"] == present]
             assert sorted(leading) == pytest.approx(sorted(expected), abs=1e-5)
     assert (sample.roots(("x", "y", "z")).draw == 1).sum() == 2
