@@ -199,7 +199,7 @@ def stopped_figure(
         place = float(run["t"][low]), values[low]
         ax.plot(*place, "o", color=INK, ms=4)
         powers = MaxNLocator(7, steps=[1, 2, 5, 10], integer=True).tick_values(*np.log10(ax.get_ylim()))
-        ax.yaxis.set_major_locator(FixedLocator((10.0 ** powers[abs(powers) < 308]).tolist()))
+        ax.yaxis.set_major_locator(FixedLocator([10.0**power for power in powers if abs(power) < 308]))
         ax.annotate(
             f"lowest: {magnitude(values[low])}", place, (30, 0), textcoords="offset points", va="center"
         )
