@@ -21,6 +21,8 @@ _ON_BRANCH, _OUT_OF_SIGHT = 3e-3, 30.0
 # Searches spread over the range, further ones beside branch points, and their distance as a share of it.
 _SEARCHES, _SEARCHES_BESIDE, _BESIDE = 7, 12, 2e-3
 _EFFORT = 0.25
+# Two branches that run together for this long are one.
+_RETRACED = 0.1
 
 
 @dataclass(frozen=True)
@@ -125,18 +127,23 @@ class Tracer:
         points: list[Floats] = []
         stable: list[bool] = []
         bounds = sorted((curve.place(self.lo), curve.place(self.hi)))
-        last, home = first, curve.state(first.u)
+        last, left, fresh, home = first, first, 0, curve.state(first.u)
         for point, crossings in walk(curve, first, (bounds[0], bounds[1]), _LONGEST_STEP, _MOST_STEPS):
             for crossing in crossings:
                 points.append(crossing.u)
-                stable.append(not crossing.before.unstable)
+                stable.append(crossing.before.stable)
                 ends = "zero" in crossing.signals
                 attracting = not (crossing.before.unstable and (ends or crossing.after.unstable))
                 self._mark(events.name(curve, crossing), curve.state(crossing.u), attracting)
                 if ends:
                     return points, stable, False
             points.append(point.u)
-            stable.append(not point.unstable)
+            stable.append(point.stable)
+            # A seed past the point where an earlier branch was lost may lead back along it.
+            if not self.covers(curve.value(point.u), curve.state(point.u)):
+                fresh, left = len(points), point
+            elif np.linalg.norm(point.u - left.u) > _RETRACED:
+                return points[:fresh], stable[:fresh], False
             if len(points) > 2 and last.u[-1] * point.u[-1] <= 0:
                 a, b = curve.state(last.u), curve.state(point.u)
                 share = last.u[-1] / (last.u[-1] - point.u[-1])

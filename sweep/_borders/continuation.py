@@ -100,6 +100,10 @@ class Point:
     exponents: Complex
 
     @property
+    def stable(self) -> bool:
+        return bool((self.exponents.real < -1e-13 * abs(self.exponents).max(initial=0.0)).all())
+
+    @property
     def unstable(self) -> int:
         return int(np.count_nonzero(self.exponents.real > 1e-13 * abs(self.exponents).max(initial=0.0)))
 

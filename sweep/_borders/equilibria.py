@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bifsweep._borders.line import Line, blocks, restricted
-from bifsweep._borders.search import is_singular, require_steady, search
+from bifsweep._borders.search import is_singular, require_steady, search, warn_if_partial
 from bifsweep._model.model import Model
 from bifsweep._run.request import make_plan
 from bifsweep.kernels.matrices import Complex
@@ -45,6 +45,7 @@ def equilibria(
     state = recipe.model.states[0]
     line, value = Line.of(recipe, state), recipe.initial[state]
     time, sizes = require_steady(line, value), line.sizes(np.zeros((0, line.n)))
+    warn_if_partial(line)
     roots, families = search(line, value, sizes, time)
     laws = line.laws(sizes, np.array([value]), time)
     present = (roots != 0) | ~line.populations
@@ -86,7 +87,7 @@ def _describe(
     name = line.model._equilibrium_name(frozenset(present)) or ""
     exponent = values[0].real if len(values) else 0.0
     words = [name, "+".join(present), stability, "family" if family else kind]
-    return [*words, *(x + 0.0), exponent, tuple(values.tolist()), *invasion[line.populations]]
+    return [*words, *(x + 0.0), exponent, tuple(values.tolist()), *(invasion[line.populations] + 0.0)]
 
 
 def _classify(values: Complex, zero: float) -> tuple[str, str]:

@@ -34,6 +34,8 @@ class Event:
 
 def name(curve: Curve, crossing: Crossing) -> Event:
     value = curve.value(crossing.u)
+    # Rounding should not turn a border at zero into one at 1e-17.
+    value = 0.0 if not curve.log and abs(value) < 1e-11 * curve.unit else value
     blank = Event(value, UNKNOWN, error=1e-8 * max(curve.unit, abs(value)))
     try:
         if isinstance(curve, Rest):

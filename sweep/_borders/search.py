@@ -16,7 +16,7 @@ MOST_FACES = 4096
 MOST_ON_A_FACE = 100
 # Guesses times states squared, for the whole search and for one batch.
 _WORK, _BATCH = 100_000, 1_000_000
-_FEWEST_GUESSES, _MOST_GUESSES = 4, 600
+_FEWEST_GUESSES, _MOST_GUESSES = 3, 600
 _ITERATIONS = 60
 _DECADES = 4.0
 _SAME, _SAME_IF_SINGULAR = 1e-6, 1e-3
@@ -45,19 +45,60 @@ def require_steady(line: Line, value: float) -> float:
 
 def search(line: Line, value: float, sizes: Floats, time: float, effort: float = 1.0) -> tuple[Floats, Bools]:
     """Equilibria with no negative population, one a row, and which of them stand for a whole curve."""
-    faces = _faces(line, value, sizes, time, int(MOST_FACES * effort**3))
+    most = max(2, int(_most_faces(line) * effort**3))
+    faces = _faces(line, value, sizes, time, most)
     each = int(np.clip(effort * _WORK / (faces.shape[1] * line.n), _FEWEST_GUESSES, effort * _MOST_GUESSES))
-    absent = faces.repeat(each, axis=1)
-    guesses = np.where(absent, 0.0, _guesses(line, sizes, faces.shape[1], each))
     laws, size = line.laws(sizes, np.array([value]), time), max(64, _BATCH // line.n**2)
-    found = [
-        _newton(line, value, time, guesses[:, i : i + size], absent[:, i : i + size], sizes, laws)
-        for i in range(0, guesses.shape[1], size)
-    ]
-    roots = np.hstack(found)
+
+    def roots_from(guesses: Floats, absent: Bools) -> Floats:
+        parts = [slice(i, i + size) for i in range(0, guesses.shape[1], size)]
+        guesses = np.where(absent, 0.0, guesses)
+        return np.hstack(
+            [_newton(line, value, time, guesses[:, p], absent[:, p], sizes, laws) for p in parts]
+        )
+
+    roots = new = roots_from(_guesses(line, sizes, faces.shape[1], each), faces.repeat(each, axis=1))
+    # Where faces were left out, communities are also built up one invader at a time, as in nature.
+    tried = {face.tobytes() for face in faces.T}
+    while most < 2 ** int(line.populations.sum()) and len(tried) < 2 * most + line.n and new.size:
+        guesses = [
+            x for x in _invaded(line, value, time, new, sizes) if _is_new((x == 0) & line.populations, tried)
+        ]
+        if not guesses:
+            break
+        new = roots_from(np.array(guesses).T, (np.array(guesses).T == 0) & line.populations[:, None])
+        roots = np.hstack([roots, new])
     roots[line.angles] = wrap(roots[line.angles])
     roots = roots[:, ~(roots[line.populations] < 0).any(axis=0)]
     return _distinct(line, value, time, roots, sizes, len(laws))
+
+
+def _most_faces(line: Line) -> int:
+    return min(MOST_FACES, max(2 * line.n + 2, MOST_FACES * 16**2 // line.n**2))
+
+
+def warn_if_partial(line: Line) -> None:
+    if 2 ** int(line.populations.sum()) > _most_faces(line):
+        warnings.warn(
+            f"{line.populations.sum()} populations have too many faces to search them all. Only the "
+            "fullest, the emptiest and those reached by successive invasions were searched.",
+            stacklevel=4,
+        )
+
+
+def _invaded(line: Line, value: float, time: float, roots: Floats, sizes: Floats) -> list[Floats]:
+    """Each equilibrium with its fastest invader added."""
+    roots = roots[:, np.unique(roots == 0, axis=1, return_index=True)[1]]
+    growth = np.einsum("iir->ri", line.field(roots, np.full(roots.shape[1], value), time)[2])
+    growth = np.where((roots.T == 0) & line.populations, np.nan_to_num(growth), 0.0)
+    added = np.eye(line.n)[growth.argmax(axis=1)] * 0.1 * sizes
+    return list((roots.T + added)[growth.max(axis=1) > 0])
+
+
+def _is_new(face: Bools, tried: set[bytes]) -> bool:
+    known = face.tobytes() in tried
+    tried.add(face.tobytes())
+    return not known
 
 
 def _faces(line: Line, value: float, sizes: Floats, time: float, most: int) -> Bools:
@@ -66,13 +107,7 @@ def _faces(line: Line, value: float, sizes: Floats, time: float, most: int) -> B
     count = len(members)
     # Where there are too many, the fullest and the emptiest communities come first.
     counts = sorted(range(count + 1), key=lambda k: min(k, count - k))
-    chosen = list(islice(chain.from_iterable(combinations(members, k) for k in counts), max(most, 2)))
-    if most == MOST_FACES < 2**count:
-        warnings.warn(
-            f"{count} populations have too many faces to search them all. "
-            f"Only the {MOST_FACES:,} with the most and the fewest absent were searched.",
-            stacklevel=2,
-        )
+    chosen = list(islice(chain.from_iterable(combinations(members, k) for k in counts), most))
     zero = np.zeros((line.n, len(chosen)), bool)
     for column, states in enumerate(chosen):
         zero[list(states), column] = True

@@ -138,7 +138,7 @@ def _assemble(line: Line, cells: list[Cell], borders: list[Border]) -> list[Stre
     cuts += [(event, None) for event in _unseen(cells, borders)]
     found, lo, cell = [], cells[0].value, _trusted(cells)[0]
     for event, above in sorted(cuts, key=lambda cut: cut[0].value):
-        # Rounding should not turn a border at zero into one at 1e-17.
+        # A border that runs have closed in around zero is at zero.
         hi = (
             0.0
             if abs(event.value) <= event.error < 1e-6 * (cells[-1].value - cells[0].value)

@@ -182,3 +182,12 @@ def test_bad_pictures(cubic):
         drawn(cubic, "q")
     with pytest.raises(BifsweepError, match="result of diagram"):
         drawn(CUBIC)
+
+
+@pytest.mark.parametrize(
+    ("equations", "lo"),
+    [({"x": "sqrt(a) - x", "y": "x - y"}, -1), ({"x": "x*(a - y)", "y": "y*(x - 1)"}, 0.5)],
+)
+def test_no_second_attractor_where_a_branch_ends_or_is_neutral(equations, lo):
+    model = Model(equations, parameters={"a": 1}, initial={"x": 2, "y": 1})
+    assert bifsweep.diagram(model, {"a": np.linspace(lo, 1, 21)}).coexisting.empty

@@ -119,3 +119,13 @@ def test_forcing():
     assert list(bifsweep.equilibria(model, params={"f": 0})["x"]) == [1]
     with pytest.raises(BifsweepError, match="keep changing with t"):
         bifsweep.equilibria(model)
+
+
+def test_a_long_chain_is_built_up_by_invasions():
+    n = 24
+    equations = {f"x{i}": f"x{i}*(x{i - 1} - 0.1 - 0.1*x{i} - x{i + 1})" for i in range(1, n - 1)}
+    equations = {"x0": "x0*(1 - x0 - x1)", **equations, f"x{n - 1}": f"x{n - 1}*(x{n - 2} - 0.1)"}
+    with pytest.warns(UserWarning, match="too many faces"):
+        rows = bifsweep.equilibria(Model(equations, initial=dict.fromkeys(equations, 0.5)))
+    assert [len(present.split("+")) if present else 0 for present in rows["present"]] == list(range(10))
+    assert list(rows["stability"]) == ["unstable"] * 9 + ["stable"]
