@@ -13,7 +13,7 @@ from bifsweep.kernels.records import Bools, Floats, Ints, stack_rows
 from bifsweep.kernels.runs import Runs
 from bifsweep.kernels.steppers import METHODS
 from bifsweep.kernels.system import System
-from bifsweep.kernels.work import Status, Work
+from bifsweep.kernels.work import LIFT, Status, Work
 
 # A run at exact rest lengthens its steps for ever; this keeps its time finite.
 END_OF_TIME = 1e150
@@ -26,7 +26,7 @@ _WORK_IN_A_CALL = 3e7
 # The tightest tolerance of tangent vectors, and of twin runs, which must get across jumps.
 _TANGENT_RTOL, _TWIN_RTOL = 1e-10, 1e-5
 _SEEN = ("low", "high", "crossings", "growth", "integral", "contraction", "turns")
-_CARRIED = ("t", "h", "steps", "peak")
+_CARRIED = ("t", "h", "steps", "peak", "depth")
 _FIXED = ("constants", "longest", "tick", "stable_step", "rtol", "ceiling")
 
 
@@ -128,6 +128,7 @@ def advance(
         out["steps"],
         out["peak"],
     )
+    runs.depth = out["depth"]
     seen = {name: out[name] for name in _SEEN if name in out}
     stretch = Stretch(status, out["slope"][:n], duration, **seen, **job.arrays)
     if tangents:
@@ -135,7 +136,9 @@ def advance(
     if earlier is not None:
         stretch.earlier, stretch.crossings = len(earlier), stretch.crossings - len(earlier)
     if times is not None:
-        stretch.samples[status == Status.ARRIVED, -1] = runs.y.T[status == Status.ARRIVED]
+        stretch.samples[status == Status.ARRIVED, -1] = (runs.y * LIFT**-runs.depth).T[
+            status == Status.ARRIVED
+        ]
     return stretch
 
 
@@ -275,14 +278,14 @@ def march(system: System, runs: Runs, controls: Controls, steps: int) -> None:
     n, count = system.n, len(runs)
     heights = {"y": n, "constants": len(runs.constants), "dt": 1}
     table = np.concatenate([runs.y, runs.constants, runs.h[None]])
-    heights |= {"slope": n, "trial": n, "stages": n}
+    heights["trial"] = n
     packs = _packs(heights, count)
     even = runs.h == controls.dt
     stride = max(1, int(_WORK_IN_A_CALL / (count * n)))
     for done in range(0, steps, stride):
         controls.checkpoint()
         values = {"n": n, "chunk": min(stride, steps - done), "table": table, "kept": len(table)}
-        Work(packs, heights, field=system.address("field"), **values).run("steppers.rk4.march", count)
+        Work(packs, heights, field=system.address("rk4"), **values).run("steppers.rk4.march", count)
     sound = even & (np.where(system.logarithmic[:, None], table[:n], abs(table[:n])) <= runs.ceiling).all(
         axis=0
     )

@@ -22,16 +22,21 @@ from bifsweep.kernels.lanes import (
     where,
 )
 from bifsweep.kernels.watch import accepted, cross
-from bifsweep.kernels.work import Status, Work
+from bifsweep.kernels.work import LIFT, Status, Work
 
 RUNNING, ARRIVED, OUT_OF_STEPS, ESCAPED, STALLED = map(float, Status)
 
 _LOG2_SAFETY = math.log2(0.9)
 _LOG2_LEAST_FACTOR, _LOG2_MOST_FACTOR = math.log2(0.2), math.log2(6.0)
-# A state's error is measured against its own size, or this share of what flows through it in a step.
-_FLOW_SHARE = 0.01
+# A state's error is measured against its own size. If its rate is under the first share of what flows
+# through it, the second share of a step's flow is added.
+_BALANCED, _FLOW_SHARE = 1e-3, 0.01
 _ROUNDING = 1e-15
 _TINY = 1e-280
+# Linear states under the first size are lifted together once all are under the second, at most so many times,
+# and let down when one is over the third. Under the last they are zero, before their signs can go wrong.
+_DEEP, _TOO_DEEP, _RISEN, _GONE = 1e-180, 1e-240, 1e-160, 1e-272
+_MOST_LIFTS = 40.0
 # A run stops this far before a switch, relatively, and goes on as far after it.
 _MARGIN = 1e-13
 # Tangent vectors may be this much less exact than the run.
@@ -48,7 +53,9 @@ def _schedule(work: Work, at: int) -> None:
             stop = min(stop, work.times[index])
             break
         for i in range(work.n):
-            work.samples[int(work.column[at]), index * work.n + i] = work.y[i, at]
+            work.samples[int(work.column[at]), index * work.n + i] = (
+                work.y[i, at] * LIFT ** -work.depth[i, at]
+            )
         work.sampled[at] += 1.0
     for s in range(work.switches):
         switch, every = work.constants[work.n + s, at], abs(work.constants[work.n + work.switches + s, at])
@@ -67,30 +74,51 @@ def _schedule(work: Work, at: int) -> None:
 
 
 @kernel
-def _begin_chunk(work: Work, packs: int) -> None:
-    """Slopes, step limits and error floors."""
-    n, point, gross = work.n, work.trial, work.trial_slope
-    evaluate(work, work.field, work.y, work.slope, packs, work.columns)
+def _set_floors(work: Work, packs: int) -> int:
+    """Sizes too small to matter, for linear states whose rate is a balance of larger terms.
+
+    Such a state is not chased to zero through rounding noise. Any other keeps its digits in the deepest dip.
+    Returns 0 if no state got a floor.
+    """
+    n, point, gross, found = work.n, work.trial, work.trial_slope, 0
     for j in range(packs):
         p = pack(work, j)
         for i in range(n):
-            point[i, p], point[n + i, p] = work.y[i, p], work.floor[i, p]
+            y, floor = work.y[i, p], work.floor[i, p]
+            point[i, p], point[n + i, p] = y, where(floor > abs(y), floor, 0.0)
     evaluate(work, work.gross, point, gross, packs, 0)
     for j in range(packs):
         p = pack(work, j)
-        h, limit = smaller(work.h[p], work.stable_step[p]), work.longest[p]
+        h = smaller(work.h[p], work.stable_step[p])
+        for i in range(n):
+            balanced = (abs(work.slope[i, p]) < _BALANCED * gross[i, p]) & (gross[i, p] < 1e300)
+            flow = where(balanced, h * gross[i, p], 0.0)
+            work.floor[i, p] = _FLOW_SHARE * smaller(flow, work.peak[i, p]) + flow * _ROUNDING / work.rtol[p]
+            found |= bits(work.floor[i, p] > abs(work.y[i, p]))
+    return found
+
+
+@kernel
+def _begin_chunk(work: Work, packs: int) -> None:
+    """Slopes, step limits and error floors."""
+    n = work.n
+    evaluate(work, work.field, work.y, work.slope, packs, work.columns)
+    for j in range(packs):
+        for i in range(n):
+            work.floor[i, pack(work, j)] = 0.0
+    # A state that is fed by one in the noise is in the noise too, which a second round finds.
+    for _ in range(2):
+        if not _set_floors(work, packs):
+            break
+    for j in range(packs):
+        p = pack(work, j)
+        limit, tiny_step = work.longest[p], work.h[p] < work.tick[p] + 1e-12 * work.t[p]
         for i in range(n):
             if work.angle[i]:
                 limit = smaller(limit, 1.0 / abs(work.slope[i, p]))
-            if not work.linear[i]:
-                work.floor[i, p] = 1.0
-                continue
-            # So a population keeps its digits in a deep dip, and a balance of large terms is not chased to 0.
-            flow = where(gross[i, p] < 1e300, h * gross[i, p], 0.0)
-            floor = _FLOW_SHARE * smaller(flow, work.peak[i, p]) + flow * _ROUNDING / work.rtol[p] + _TINY
             # No relative tolerance can be met by a state that leaves exact zero as a high power of t.
-            leaving = (abs(work.y[i, p]) <= 0.0) & (h < work.tick[p] + 1e-12 * work.t[p])
-            work.floor[i, p] = where(leaving, math.inf, floor)
+            floor = where((abs(work.y[i, p]) <= 0.0) & tiny_step, math.inf, work.floor[i, p] + _TINY)
+            work.floor[i, p] = floor if work.linear[i] else spread(1.0)
         work.limit[p] = limit
         slack = larger(work.tangent_rtol / work.rtol[p], _TANGENT_SLACK)
         for first in range(n, work.rows, n):
@@ -160,9 +188,35 @@ def _settle(work: Work, packs: int) -> int:
 
 
 @kernel
+def _lift(work: Work, p: Pack) -> None:
+    """Keep a deep dip of linear states, such as a stage pair's, from underflow.
+
+    That far down their equations are linear and nothing else feels them, so a common factor changes nothing.
+    """
+    deep, lifted = spread(0.0), spread(0.0)
+    for i in range(work.n):
+        size = abs(work.y[i, p]) * work.linear[i]
+        deep = larger(deep, where(size < _DEEP, size, 0.0))
+        lifted = larger(lifted, where(work.depth[i, p] > 0.0, size, 0.0))
+    if not bits(((deep > 0.0) & (deep < _TOO_DEEP)) | (lifted > 0.0)):
+        return
+    for i in range(work.n):
+        size, depth = abs(work.y[i, p]) * work.linear[i], work.depth[i, p]
+        down = (lifted > _RISEN) & (depth > 0.0)
+        up = (deep < _TOO_DEEP) & (size > 0.0) & (size < _DEEP) & (depth < _MOST_LIFTS) & ~down
+        for row in range(i, work.rows, work.n):
+            work.y[row, p] = work.y[row, p] * where(up, LIFT, where(down, 1 / LIFT, 1.0))
+        if work.tracking:
+            # Its true depth is lost in the ranges.
+            work.low[i, p] = where(up, smaller(work.low[i, p], 0.0), work.low[i, p])
+        work.depth[i, p] = depth + where(up, 1.0, where(down, -1.0, 0.0))
+
+
+@kernel
 def _end_chunk(work: Work, packs: int) -> None:
     for j in range(packs):
         p = pack(work, j)
+        _lift(work, p)
         status = where(work.steps[p] >= work.last_step[p], OUT_OF_STEPS, RUNNING)
         status = where(work.h[p] > 4e-16 * work.t[p] + 1e-200, status, STALLED)
         status = where(work.t[p] >= work.until[p], ARRIVED, status)
@@ -170,7 +224,7 @@ def _end_chunk(work: Work, packs: int) -> None:
             size = work.y[i, p]
             if work.linear[i]:
                 # Subnormal numbers are very slow on many CPUs.
-                work.y[i, p] = where(abs(size) < 1e-290, 0.0, size)
+                work.y[i, p] = where(abs(size) < _GONE, 0.0, size)
                 size = abs(size)
             work.peak[i, p] = larger(work.peak[i, p], size)
             status = where(size <= work.ceiling[i, p], status, ESCAPED)
@@ -184,8 +238,6 @@ def _load(work: Work, at: int, place: int) -> None:
     column = int(work.queue[place])
     for row in range(work.kept):
         work.y[row, at] = work.table[row, column]
-    for i in range(work.n):
-        work.floor[i, at] = 0.0
 
 
 @kernel
@@ -229,6 +281,4 @@ def advance(work: Work, count: int) -> None:
             last = slot(work, busy)
             for row in range(work.kept):
                 work.y[row, at] = work.y[row, last]
-            for i in range(work.n):
-                work.floor[i, at] = work.floor[i, last]
             work.status[last] = ARRIVED

@@ -17,6 +17,8 @@ from bifsweep.kernels.work import Status
 # Stiffness is looked for after each stretch, in runs that have this many steps still to go.
 _FIRST_STRETCH = 192
 _LONG_WAY = 4000
+# Equations of fewer operations get an RK4 step of their own; larger ones would only take long to compile.
+_SMALL = 500
 
 
 @dataclass
@@ -48,7 +50,12 @@ def integrate(
     )
     cells, runs = np.arange(count), Runs.start(system, parameters, starts, controls)
     stiffness = Stiffness.start(runs, controls.method)
-    if controls.method == "rk4" and times is None and not system.equations.switches:
+    if (
+        controls.method == "rk4"
+        and times is None
+        and not system.equations.switches
+        and system.operations < _SMALL
+    ):
         march(system, runs, controls, min(int(t_end / controls.dt), controls.max_steps))
     while len(cells):
         before = runs.steps

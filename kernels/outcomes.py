@@ -47,7 +47,7 @@ EXPLANATIONS = {
     Reason.STEP_TOO_LARGE: "the fixed step is unstable; lower dt or use an adaptive method",
     Reason.BUDGET: "the run had not settled when its steps ran out; raise max_steps",
     Reason.SADDLE: "the run rests on an unstable equilibrium, as symmetric starts can; shift the start",
-    Reason.DRIFTING: "a state keeps drifting; list it under `angles` if it is one, or raise max_steps",
+    Reason.DRIFTING: "a state keeps growing; list it under `angles` if it is one, or raise max_steps",
     Reason.TIME_DEPENDENT: "the equations keep changing with t; give `forcing_period` if they repeat, "
     "or use integrate",
 }

@@ -9,6 +9,7 @@ from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.controls import Controls
 from bifsweep.kernels.records import Bools, Floats
 from bifsweep.kernels.system import System
+from bifsweep.kernels.work import LIFT
 
 # A state this many times its start, and as large itself, has diverged.
 _CEILING = 1e100
@@ -33,6 +34,8 @@ class Runs(Batch):
     # The largest y so far, in absolute value unless it is a logarithm, and the y of divergence.
     peak: Floats
     ceiling: Floats
+    # How many times each linear state has been lifted out of reach of underflow.
+    depth: Floats
     stiff: Bools
 
     def __len__(self) -> int:
@@ -65,6 +68,7 @@ class Runs(Batch):
             steps=np.zeros(count),
             peak=abs(y),
             ceiling=ceiling,
+            depth=np.zeros_like(y),
             stiff=np.zeros(count, bool),
         )
 
@@ -76,7 +80,7 @@ class Runs(Batch):
         return np.minimum(period / _STEPS_IN_A_FORCING_PERIOD, np.full(len(steady), controls.dt))
 
     def states(self, system: System) -> Floats:
-        return system.to_states(self.y, self.constants)
+        return system.to_states(self.y, self.constants) * LIFT**-self.depth
 
     def peak_size(self, system: System) -> Floats:
         """The largest |x| so far; 1 for angles and the clock."""

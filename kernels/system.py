@@ -87,6 +87,7 @@ class System:
         self._identity = fingerprint([*equations.rates, *self._derived]) + repr(
             (equations.logarithmic, equations.angles, equations.clock, equations.ratios, self.rows)
         )
+        self.operations = len(in_order(self._rates))
         self.address = functools.cache(self._address)
 
     def constants(self, parameters: Floats, starts: Floats) -> Floats:
@@ -157,6 +158,15 @@ class System:
     def _field_program(self) -> _Program:
         """y'."""
         return self._field(self._y), []
+
+    def _rk4_program(self) -> _Program:
+        """A whole step, whose length is the last constant. Its stages stay in registers."""
+        y, h = self._y, self._graph.input("constant", self.n + len(self._derived))
+        k1 = self._field(y)
+        k2 = self._field([a + 0.5 * h * b for a, b in zip(y, k1, strict=True)])
+        k3 = self._field([a + 0.5 * h * b for a, b in zip(y, k2, strict=True)])
+        k4 = self._field([a + h * b for a, b in zip(y, k3, strict=True)])
+        return [y[i] + (1 / 6) * h * (k1[i] + 2 * (k2[i] + k3[i]) + k4[i]) for i in range(self.n)], []
 
     def _tangent_program(self) -> _Program:
         """y', and the Jacobian times each column."""

@@ -5,7 +5,7 @@ import numpy as np
 from bifsweep.kernels.advance import END_OF_TIME, advance
 from bifsweep.kernels.breakdown import DIVERGENCE, explain
 from bifsweep.kernels.controls import Controls
-from bifsweep.kernels.evidence import approach, collapse, cycles, heteroclinic, rest, returns, torus, wander
+from bifsweep.kernels.evidence import approach, collapse, cycles, heteroclinic, rest, returns, wander
 from bifsweep.kernels.evidence.findings import Findings, wrap
 from bifsweep.kernels.evidence.look import Look, state_range
 from bifsweep.kernels.evidence.timing import Timing
@@ -28,6 +28,8 @@ _STIFF_STEPS, _SLOW_LAP = 2500, 300
 _RESOLUTION, _TIGHTEST = 1e-4, 1e-11
 # Returns that creep along a line forget errors across it, so there the tolerance follows the creep.
 _CREEP_RESOLUTION, _MOST_RELAXED = 1e-3, 10.0
+# The tolerance of a run that may be on a torus, or in a narrow periodic window.
+_DELICATE = 1e-8
 
 
 class Turn:
@@ -39,6 +41,8 @@ class Turn:
         self.open = np.ones(len(pool.cell), bool)
         # How far each run's returns creep in a lap, if they do.
         self.creep = np.zeros(len(pool.cell))
+        # Whether they keep to narrow bands, and whether they have closed.
+        self.delicate, self.closing = np.zeros((2, len(pool.cell)), bool)
 
     def decide(self, which: Ints, found: Findings) -> None:
         if not len(which):
@@ -128,7 +132,8 @@ class Turn:
         which, last = crossed[enough], last.take(enough, axis=-1)
         runs, look, section = pool.runs.take(which), look.take(which), pool.section.take(which)
         closure = returns.closure(system, runs, look, section, last)
-        self.creep[which] = closure.creep
+        self.creep[which], self.delicate[which] = closure.creep, closure.banded
+        self.closing[which] = closure.promising & (closure.gap < returns.CLOSED)
         pool.wandering[which] |= (closure.irregular | timing.mixed[which]) & (runs.steps >= _WANDERING_STEPS)
         tried = np.flatnonzero(closure.promising & (timing.steady | timing.forced)[which])
         if len(tried):
@@ -139,11 +144,13 @@ class Turn:
 
     def _seek_wandering(self) -> None:
         system, pool = self.system, self.pool
+        # In a narrow window, the integration's own error can pass for chaos.
+        unsure = self.closing | (self.delicate & (pool.runs.rtol > _DELICATE))
         which = np.flatnonzero(self.open & (self.look.crossings >= 1))
         if not pool.wander or not len(which):
             return
         runs, memory = pool.runs.take(which), pool.wander.take(which)
-        seen = self.look.take(which), self.timing.take(which), self._last_returns(which)
+        seen = self.look.take(which), self.timing.take(which), self._last_returns(which), unsure[which]
         done, found, steps = wander.examine(system, runs, *seen, memory, self.controls)
         pool.wander.put(which, memory)
         pool.extra_steps[which] += steps - runs.steps
@@ -167,7 +174,7 @@ class Turn:
         if not len(which):
             return
         look, timing = self.look.take(which), self.timing.take(which)
-        outward = (abs(look.change) > 0.1 * look.size) & (abs(look.x) > 0.95 * look.peak)
+        outward = (abs(look.change) > 0.02 * look.size) & (abs(look.x) > 0.95 * look.peak)
         drifting = (system.linear[:, None] & outward).any(axis=0)
         changing = ~(timing.steady | timing.forced | timing.mixed)
         reason = np.select([changing, drifting], [Reason.TIME_DEPENDENT, Reason.DRIFTING], Reason.BUDGET)
@@ -192,7 +199,7 @@ class Turn:
         relaxed = np.clip(_CREEP_RESOLUTION * self.creep, controls.rtol, _MOST_RELAXED * controls.rtol)
         runs.rtol = np.minimum(resolving, relaxed)
         if pool.wander:
-            runs.rtol = np.where(pool.wander.quiet, np.minimum(runs.rtol, torus.RTOL), runs.rtol)
+            runs.rtol = np.minimum(runs.rtol, np.where(self.delicate | pool.wander.quiet, _DELICATE, 1.0))
         was_stiff = runs.stiff.copy()
         slow = self.open & (runs.steps >= _STIFF_STEPS) & (look.steps > _SLOW_LAP * look.crossings)
         pool.stiffness.review(system, runs, controls.method, look.duration / look.steps, slow, self.cut_short)

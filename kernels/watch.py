@@ -58,7 +58,8 @@ def cross(work: Work, at: int) -> None:
     column, first = int(work.column[at]), int(work.crossings[at]) % work.ring * (work.n + 1)
     for i in range(work.n):
         a, b, c, d = _cubic(work, i, at)
-        work.returns[column, first + i] = target if i == k else a + part * (b + part * (c + part * d))
+        y = 0.0 if work.depth[i, at] else a + part * (b + part * (c + part * d))
+        work.returns[column, first + i] = target if i == k else y
     work.returns[column, first + work.n] = time
     work.crossings[at] += 1.0
     work.level[at] += work.wrap[at]

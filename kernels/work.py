@@ -4,6 +4,9 @@ from enum import IntEnum
 
 from bifsweep.kernels.records import Block, Matrix, Record
 
+# A linear state's true value is y / LIFT^depth.
+LIFT = 2.0**128
+
 
 class Status(IntEnum):
     RUNNING = 0
@@ -68,6 +71,7 @@ class Work(Record):
     steps: Block
     status: Block
     peak: Block
+    depth: Block
     low: Block
     high: Block
     crossings: Block

@@ -26,6 +26,8 @@ from bifsweep.kernels.system import System
 # The nonlinear part of the return map may be this share of the contraction.
 _NONLINEAR = 0.3
 _ON_THE_CYCLE = 1e-4
+# Even the tightest lap cannot tell two crossings apart under this distance.
+_SAME_POINT = 2e-6
 # Turns smaller than this share of a state's range are no peaks.
 _PROMINENCE = 1e-4
 
@@ -40,7 +42,7 @@ def stand_on(
     size = np.where(one_signed, abs(last[:n]), look.y_size)
     idle = look.absent | (np.arange(n) >= system.states)[:, None]
     # Time starts afresh where it can, for its resolution.
-    start = replace(runs, y=last[:n].copy(), t=last[n] * system.clock, longest=runs.longest.copy())
+    start = replace(runs, y=last[:n].copy(), t=last[n] * system.clock, depth=np.zeros_like(runs.y))
     lap_steps = look.steps * crossings / look.crossings
     orbits = Orbits(
         runs=start,
@@ -164,5 +166,5 @@ def _repeats(system: System, orbits: Orbits, lap: Lap, live: Bools) -> Ints:
             offset[:, system.angles] = wrap(offset[:, system.angles])
             apart = np.where(live[:, which], abs(offset) / orbits.scale[:, which], 0.0).max(axis=(0, 1))
             apart = np.maximum(apart, abs(intervals[shift:] - intervals[:-shift]).max(axis=0))
-            repeats[which[apart < _ON_THE_CYCLE]] = count // shift
+            repeats[which[apart < max(2 * _ON_THE_CYCLE / count**2, _SAME_POINT)]] = count // shift
     return repeats

@@ -11,7 +11,7 @@ from bifsweep.kernels.evidence.findings import wrap
 from bifsweep.kernels.records import Bools, Floats, Ints
 from bifsweep.kernels.runs import Runs
 from bifsweep.kernels.system import System
-from bifsweep.kernels.work import Status
+from bifsweep.kernels.work import LIFT, Status
 
 # Where the logarithm of a vanishing population is put: too low to come back, high enough to keep digits.
 OUT_OF_SIGHT = -1e5
@@ -78,6 +78,10 @@ def run_lap(
         renormalise=renormalise,
     )
     orbits.runs.steps = runs.steps
+    if runs.depth.any():
+        runs.y, stretch.slope = runs.y * LIFT**-runs.depth, stretch.slope * LIFT**-runs.depth
+        if tangents:
+            tangents.vectors = tangents.vectors * LIFT**-runs.depth
     # The last step lands next to the section; the flow covers the rest.
     target = section.direction * (level + section.wrap * orbits.crossings)
     overshoot = (runs.y[k, every] - target) / stretch.slope[k, every]

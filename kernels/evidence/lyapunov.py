@@ -23,7 +23,7 @@ _MEASURED_BLOCKS = 3
 
 @dataclass
 class Survey(Batch):
-    """A run followed through some blocks of equal numbers of steps; the first three fields have a row each."""
+    """A run followed through blocks of equally many steps. The first three fields have a row for each."""
 
     duration: Floats
     growth: Floats

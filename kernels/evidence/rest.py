@@ -86,7 +86,7 @@ def examine(
     stuck = arrived & (growth > tiny) & (growth * look.duration > _PATIENCE)
     stuck &= (~zero | absent | in_noise).all(axis=0)
     done = np.flatnonzero(stuck | ((growth <= tiny) & (caught | arrived | creeping)))
-    critical = (creeping & ~caught & (-growth * t < 0.5))[done]
+    critical = (creeping & ~caught & (-growth * approach.time[0] < 0.1))[done]
     roots, values = roots.take(done), approach.values[:, done]
     found = _describe(system, controls, roots.x, absent[:, done], roots.jacobian, values, critical)
     if stuck.any():

@@ -21,6 +21,9 @@ _WITHIN_REACH = 0.12
 # A lap of fewer crossings is preferred unless a longer one closes this many times better.
 _PREFERENCE = 30.0
 _PHASES = 6
+_NARROW = 2e-3
+# A swing under this share of a state's size is the integration's own.
+_SMALLEST = 1e-6
 
 
 @dataclass
@@ -34,6 +37,8 @@ class Closure(Batch):
     irregular: Bools
     # The gap, if the last three returns follow one another along a line; otherwise 0.
     creep: Floats
+    # Whether irregular returns keep to narrow bands, which the integration's own error could have made.
+    banded: Bools
 
 
 def no_section(count: int) -> Section:
@@ -41,7 +46,7 @@ def no_section(count: int) -> Section:
 
 
 def _middle(system: System, look: Look, state: Ints) -> tuple[Floats, Floats]:
-    """The middle of a state's range in y, and how far the range reaches from there. Deep dips do not count."""
+    """The middle of a state's range in y, leaving out deep dips, and the reach from there to its top."""
     at = state, np.arange(len(state))
     reach = np.minimum((look.high[at] - look.low[at]) / 2, np.where(system.logarithmic[state], 2.0, np.inf))
     return look.high[at] - reach, reach
@@ -119,7 +124,7 @@ def closure(system: System, runs: Runs, look: Look, section: Section, returns: F
         # A doubled cycle can pass one place twice almost exactly, so long records are compared at several.
         others = [abs(x[age + 1 : age + most + 1] - x[age]).max(axis=1) for age in range(1, _PHASES)]
         widest = np.where(np.isnan(x[2 * _PHASES, 0]), gaps, np.fmax.reduce([gaps, *others]))
-    crossings = 1 + (widest <= np.maximum(_PREFERENCE * widest.min(axis=0), CLOSED)).argmax(axis=0)
+    crossings = 1 + (widest <= np.maximum(_PREFERENCE * widest.min(axis=0), 100 * runs.rtol)).argmax(axis=0)
     last = -x[crossings, :, every].T
     previous = -last - x[2 * crossings, :, every].T
     gap = abs(last).max(axis=0)
@@ -136,5 +141,22 @@ def closure(system: System, runs: Runs, look: Look, section: Section, returns: F
     now, later = speeds[np.tile(section.state, 2), np.arange(2 * len(runs))].reshape(2, -1)
     promising &= abs(later - now) < 0.25 * abs(now)
     irregular = (gaps[0] > 10 * CLOSED) & (gaps[1:].min(axis=0, initial=np.inf) < gaps[0])
+    promising = (promising | (gap < CLOSED)) & (look.swing[section.state, every] + section.wrap > _SMALLEST)
+    # Chaos comes near an earlier return by chance, but not lap after lap, and such a lap is costly to try.
+    asked = np.flatnonzero(
+        promising & irregular & ~np.isnan(x[min(2 * _PHASES, len(x) - 1), 0]) & (len(x) > 2 * _PHASES)
+    )
+    promising[asked] = _keeps_closing(x[..., asked], crossings[asked])
     straight = (crossings == 1) & ~irregular & (abs(last - previous).max(axis=0) < 0.3 * gap)
-    return Closure(promising | (gap < CLOSED), crossings, gap, irregular, np.where(straight, gap, 0.0))
+    banded = irregular & (widest.min(axis=0) < _NARROW) & (look.crossings > 2 * _PHASES)
+    return Closure(promising, crossings, gap, irregular, np.where(straight, gap, 0.0), banded)
+
+
+def _keeps_closing(x: Floats, crossings: Ints) -> Bools:
+    """Whether the gaps over the last two laps, and some more crossings, are small and not growing."""
+    ages, every = np.arange(len(x))[:, None], np.arange(len(crossings))
+    gaps = abs(x[np.minimum(ages + crossings, len(x) - 1), :, every] - x.transpose(0, 2, 1)).max(axis=2)
+    half = crossings + _PHASES
+    seen = ages + crossings < len(x)
+    new, old = (np.fmax.reduce(np.where(seen & (ages // half == k), gaps, 0.0), axis=0) for k in (0, 1))
+    return (new < CLOSED) | ((new < 0.9 * old) & (old < _WITHIN_REACH / crossings))

@@ -8,8 +8,7 @@ from bifsweep.kernels.records import Bools, Floats
 from bifsweep.kernels.runs import Runs
 from bifsweep.kernels.system import System
 
-# The tolerance of a run that may be on a torus, and the change of spread that it may show in a stretch.
-RTOL = 1e-8
+# The change of spread that a torus may show from one stretch to the next.
 _DRIFT = 1e-3
 _MOST_CURVES = 12
 _WIDEST_GAP = 0.1

@@ -80,15 +80,19 @@ def examine(
     look: Look,
     timing: Timing,
     returns: Floats,
+    unsure: Bools,
     wander: Wander,
     controls: Controls,
 ) -> tuple[Ints, Findings, Floats]:
-    """The runs that are decided, their findings, and every run's steps after any survey."""
+    """The runs that are decided, their findings, and every run's steps after any survey.
+
+    Runs that are `unsure` are not called chaotic yet.
+    """
     curves, wander.quiet = torus.seen(system, runs, look, returns, wander.spread)
     # Under forcing with unrelated periods, a run that contracts follows the forcing.
     wander.streak = (wander.streak + 1) * (curves | timing.mixed)
     toroidal = (wander.streak >= 2) & (runs.steps >= np.maximum(_EARLIEST * controls.max_steps, wander.wait))
-    last = runs.steps >= LAST_STAGE * controls.max_steps
+    last = (runs.steps >= LAST_STAGE * controls.max_steps) & ~unsure
     case = _Case(runs, look, timing.steady, toroidal, last, *_trends(system, runs, look, wander))
     settled = (case.staying | case.sinking | case.faded).all(axis=0) & (
         timing.steady | timing.forced | timing.mixed

@@ -17,36 +17,18 @@ def step(work: Work, packs: int) -> None:
 
 
 @kernel
-def _stage(work: Work, packs: int, first: bool, weight: float, reach: float) -> None:
-    """Evaluate a slope, add it to the step's sum, and move the trial point along it."""
-    k, total = work.slope, work.stages
-    evaluate(work, work.field, work.y if first else work.trial, k, packs, 0)
-    for j in range(packs):
-        p = pack(work, j)
-        h = work.dt[p]
-        for i in range(work.n):
-            y, slope = work.y[i, p], k[i, p]
-            if reach:
-                work.trial[i, p] = y + reach * h * slope
-                total[i, p] = slope if first else total[i, p] + weight * slope
-            else:
-                work.y[i, p] = y + (1 / 6) * h * (total[i, p] + slope)
-
-
-@kernel
 def march(work: Work, count: int) -> None:
-    """`chunk` steps for each of the table's runs. All take the same number, so no lane needs a refill."""
+    """`chunk` steps for each of the table's runs, where `field` is a whole step. No lane needs a refill."""
     for first in range(0, count, work.packs * WIDTH):
         lanes = min(count - first, work.packs * WIDTH)
         packs = (lanes + WIDTH - 1) // WIDTH
         for lane in range(packs * WIDTH):
             for row in range(work.kept):
                 work.y[row, slot(work, lane)] = work.table[row, min(first + lane, count - 1)]
+        y, other = work.y, work.trial
         for _ in range(work.chunk):
-            _stage(work, packs, True, 1.0, 0.5)
-            _stage(work, packs, False, 2.0, 0.5)
-            _stage(work, packs, False, 2.0, 1.0)
-            _stage(work, packs, False, 1.0, 0.0)
+            evaluate(work, work.field, y, other, packs, 0)
+            y, other = other, y
         for lane in range(lanes):
             for i in range(work.n):
-                work.table[i, first + lane] = work.y[i, slot(work, lane)]
+                work.table[i, first + lane] = y[i, slot(work, lane)]

@@ -82,9 +82,13 @@ def test_a_population_keeps_its_digits_in_any_dip():
     assert final(model, 200)[0] == pytest.approx(3, rel=1e-9)
 
 
-def test_a_stage_pair_keeps_its_digits_too():
-    model = bifsweep.Model(equations={"a": "b - 3*a", "b": "a - 3*b"}, initial={"a": 1, "b": 0})
-    np.testing.assert_allclose(final(model, 200), np.exp(-400) / 2, rtol=1e-5)
+@pytest.mark.parametrize("method", ["rk45", "dop853", "rosenbrock"])
+def test_a_stage_pair_comes_back_from_below_the_smallest_float(method):
+    """The sum of the two falls to exp(-1000) at t = 1000."""
+    equations = {"a": "b - 3*a + c*a", "b": "a - 3*b + c*b", "c": "0.002"}
+    model = bifsweep.Model(equations=equations, initial={"a": 1, "b": 0, "c": 0})
+    np.testing.assert_allclose(final(model, 2000, method=method), [0.5, 0.5, 4], rtol=1e-4)
+    np.testing.assert_allclose(final(model, 400, method=method)[:2], np.exp(-640) / 2, rtol=1e-4)
 
 
 def test_a_balance_of_large_terms_costs_few_steps():

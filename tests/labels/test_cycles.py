@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
-from labels.verdicts import PREY, check, polar, run
+from labels.verdicts import PREY, ROSSLER, check, polar, run
 from scipy.integrate import solve_ivp
 from scipy.special import ellipk
+
+import bifsweep
+from bifsweep.kernels.outcomes import Regime
 
 DUFFING = {"x": "v", "v": "x - x^3 - 0.3*v + g*cos(1.2*t)"}
 
@@ -137,3 +140,19 @@ def test_equations_that_never_stop_changing():
     check(
         run({"u": "sin(sqrt(t + 1)) - u"}, {"u": 0}, max_steps=10_000), "undecided", reason="time_dependent"
     )
+
+
+def test_a_doubled_cycle_whose_halves_nearly_meet():
+    """SciPy at rtol 1e-13 closes these laps only after the longer period; the doubling is at c = 4.38973."""
+    ds = run(ROSSLER, dict.fromkeys("xyz", 1), {"a": 0.2, "c": 4}, axes={"c": [4.3895, 4.3905]})
+    np.testing.assert_allclose(ds.period, [34.9033, 69.8073], rtol=1e-5)
+    narrow = run(ROSSLER, dict.fromkeys("xyz", 1), {"a": 0.27897946173137356, "c": 4.9680220055650945})
+    check(narrow, "periodic", period=98.458, peaks=18)
+
+
+def test_a_weak_focus_is_never_a_cycle():
+    """The Hopf point of the state without panthers is at v6 = 0.56246639."""
+    start = {"x": 0.05855265708929365, "y": 0.12178039059011128, "z": 0.44190436630148977, "w": 0.16371078846}
+    ds = bifsweep.sweep("lemur_web", {"v6": 0.56246639 - np.geomspace(2e-5, 1e-2, 12)}, initial=start)
+    assert ds.regime.isin([Regime.EQUILIBRIUM, Regime.UNDECIDED]).all()
+    assert (ds.regime[-6:] == Regime.EQUILIBRIUM).all()

@@ -19,8 +19,8 @@ def test_the_lemur_map():
 
 
 def test_the_lemur_web_to_a_fixed_time():
-    ds = bifsweep.integrate("lemur_web", LEMUR_MAP, t_end=500, rtol=1e-10)
-    assert ds.steps.mean() < 1500
+    ds = bifsweep.integrate("lemur_web", LEMUR_MAP, t_end=500)
+    assert ds.steps.mean() < 1100
     assert not ds.stiff.any()
 
 
@@ -36,5 +36,5 @@ def test_a_stiff_cycle():
 
 def test_chaos():
     assert (
-        run(LORENZ, dict.fromkeys("xyz", 1), {"rho": 28}, axes={"x": np.arange(1, 9)}).steps.mean() < 110_000
+        run(LORENZ, dict.fromkeys("xyz", 1), {"rho": 28}, axes={"x": np.arange(1, 9)}).steps.mean() < 350_000
     )

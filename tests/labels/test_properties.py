@@ -114,3 +114,12 @@ def test_a_practical_level_marks_dips_and_leaves_the_label_alone():
     )
     assert (ds.regime == Regime.EQUILIBRIUM).all()
     assert ds.below_level.sel(state="x").values.tolist() == [False, True]
+
+
+def test_the_lemur_web_stays_positive_at_any_parameters():
+    """Its prey are two linear states, and some of these draws take them far below 1e-308."""
+    model, rng = bifsweep.load_model("lemur_web"), np.random.default_rng(0)
+    ds = bifsweep.sweep(model, samples={k: v * rng.lognormal(size=400) for k, v in model.parameters.items()})
+    assert (ds.lowest >= 0).all()
+    assert not ds.regime.isin([Regime.FAILED, Regime.DIVERGED]).any()
+    assert (ds.regime == Regime.UNDECIDED).sum() <= 2

@@ -34,3 +34,4 @@ def polar(growth):
 
 PREY = {"N": "0.8*N*(1 - N/K) - 2.5*N*P/(N + 1)", "P": "1.25*N*P/(N + 1) - 0.4*P"}
 LORENZ = {"x": "10*(y - x)", "y": "x*(rho - z) - y", "z": "x*y - 8/3*z"}
+ROSSLER = {"x": "-y - z", "y": "x + a*y", "z": "0.2 + z*(x - c)"}
