@@ -151,9 +151,8 @@ def _zero_lines(view: View, text: str) -> list[Floats]:
         )
 
     def at(indices: Floats) -> Floats:
-        return function(
-            recipe.fill(fixed | dict(zip(names, place(indices).T, strict=True)), (len(indices),))[0]
-        )
+        with np.errstate(invalid="ignore"):
+            return function(recipe.parameters | fixed | dict(zip(names, place(indices).T, strict=True)))
 
     grid = at(np.indices((_SAMPLES, _SAMPLES), float).reshape(2, -1).T).reshape(_SAMPLES, _SAMPLES)
     lines = []
