@@ -129,7 +129,7 @@ def advance(
         out["peak"],
     )
     runs.depth = out["depth"]
-    seen = {name: out[name] for name in _SEEN if name in out}
+    seen: dict[str, Any] = {name: out[name] for name in _SEEN if name in out}
     stretch = Stretch(status, out["slope"][:n], duration, **seen, **job.arrays)
     if tangents:
         tangents.vectors = out["y"][n:].reshape(job.columns, n, count)
@@ -158,9 +158,14 @@ class _Job:
         self.columns = len(tangents.vectors) if tangents else 0
         rows, zero = system.n * (1 + self.columns), np.zeros(1)
         # Rows that the kernel writes back, and those that it only reads.
-        self.changed = {"y": runs.y, "slope": np.zeros((rows, 1)), "status": zero, "sampled": zero}
+        self.changed: dict[str, Any] = {
+            "y": runs.y,
+            "slope": np.zeros((rows, 1)),
+            "status": zero,
+            "sampled": zero,
+        }
         self.changed |= {name: getattr(runs, name) for name in _CARRIED}
-        self.fixed = {name: getattr(runs, name) for name in _FIXED}
+        self.fixed: dict[str, Any] = {name: getattr(runs, name) for name in _FIXED}
         self.fixed |= {"until": np.atleast_1d(until), "last_step": runs.steps + steps, "log_error": zero}
         self.fixed["column"] = np.arange(len(runs), dtype=float)
         self.values: dict[str, Floats | float] = {"columns": self.columns, "rows": rows, "chunk": 16}
@@ -284,7 +289,12 @@ def march(system: System, runs: Runs, controls: Controls, steps: int) -> None:
     stride = max(1, int(_WORK_IN_A_CALL / (count * n)))
     for done in range(0, steps, stride):
         controls.checkpoint()
-        values = {"n": n, "chunk": min(stride, steps - done), "table": table, "kept": len(table)}
+        values: dict[str, Any] = {
+            "n": n,
+            "chunk": min(stride, steps - done),
+            "table": table,
+            "kept": len(table),
+        }
         Work(packs, heights, field=system.address("rk4"), **values).run("steppers.rk4.march", count)
     sound = even & (np.where(system.logarithmic[:, None], table[:n], abs(table[:n])) <= runs.ceiling).all(
         axis=0

@@ -40,8 +40,8 @@ def kernel(function: Function) -> Function:
     Numba would optimise it anew for every caller, and unroll loops that are only a few states long. So it
     is told not to, and `cache` optimises the whole once, which takes a third of the time.
     """
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return njit(error_model="numpy", _nrt=False, _dbg_optnone=True, **wrappers)(function)
+    options: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "_dbg_optnone": True}
+    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
 
 
 def to_llvm(entry: Any) -> tuple[str, str]:
@@ -96,7 +96,7 @@ class _Matrix(_Value):
 class _Record(_Value):
     storage = INT.as_pointer()
 
-    def __init__(self, record: type[records.Record]) -> None:
+    def __init__(self, record: Any) -> None:
         self.record = record
         super().__init__(record.__name__)
 
@@ -126,7 +126,7 @@ def read_field(builder: ir.IRBuilder, record: Any, header: ir.Value, name: str) 
 class _RecordFields(AttributeTemplate):
     key = _Record
 
-    def generic_resolve(self, record: _Record, name: str) -> types.Type:
+    def generic_resolve(self, record: _Record, name: str) -> types.Type:  # type: ignore[override]
         return _KINDS[records.fields(record.record)[name][1]]
 
 
@@ -179,7 +179,7 @@ def _function(emit: Callable[..., Any], arity: int, result: types.Type = LANES) 
     def stub() -> None:
         raise TypeError("only kernels can call this")
 
-    typers = {1: lambda a: result, 2: lambda a, b: result, 3: lambda a, b, c: result}
+    typers: dict[int, Any] = {1: lambda a: result, 2: lambda a, b: result, 3: lambda a, b, c: result}
     type_callable(stub)(lambda context: typers[arity])
     lower_builtin(stub, *[types.Any] * arity)(_lower_with(emit))
     return stub
@@ -197,8 +197,8 @@ rough_log2 = _function(elementary.rough_log2, 1)
 rough_exp2 = _function(elementary.rough_exp2, 1)
 
 
-def _element(index: types.Type) -> types.Type:
-    last = index[-1] if isinstance(index, types.BaseTuple) else index
+def _element(index: Any) -> types.Type:
+    last = tuple(index)[-1] if isinstance(index, types.BaseTuple) else index
     return LANES if last == PACK else types.float64
 
 
@@ -241,13 +241,18 @@ def _write(context: Any, builder: ir.IRBuilder, signature: Any, values: list[ir.
     return context.get_dummy_value()
 
 
-@intrinsic(prefer_literal=False)
+def _intrinsic(function: Callable[..., Any]) -> Any:
+    """Kernels call it without its first argument."""
+    return intrinsic(function)
+
+
+@_intrinsic
 def pack(typing: Any, work: Any, index: Any) -> Any:
     """The place of a pack in the record's blocks."""
     return PACK(work, types.int64), lambda _, b, s, v: b.mul(v[1], read_field(b, work, v[0], "pitch"))
 
 
-@intrinsic(prefer_literal=False)
+@_intrinsic
 def slot(typing: Any, work: Any, lane: Any) -> Any:
     """The place of one lane in the record's blocks."""
 
@@ -260,13 +265,13 @@ def slot(typing: Any, work: Any, lane: Any) -> Any:
     return types.int64(work, types.int64), lower
 
 
-@intrinsic(prefer_literal=False)
+@_intrinsic
 def from_row(typing: Any, block: Any, row: Any) -> Any:
     """The block that starts at this row."""
     return BLOCK(BLOCK, types.int64), lambda _, b, s, v: b.gep(v[0], [b.mul(v[1], INT(WIDTH))])
 
 
-@intrinsic(prefer_literal=False)
+@_intrinsic
 def evaluate(typing: Any, work: Any, function: Any, y: Any, out: Any, packs: Any, columns: Any) -> Any:
     """Call a generated function on the record's `constants`."""
 
@@ -281,7 +286,7 @@ def evaluate(typing: Any, work: Any, function: Any, y: Any, out: Any, packs: Any
     return types.none(work, types.int64, BLOCK, BLOCK, types.int64, types.int64), lower
 
 
-@intrinsic(prefer_literal=False)
+@_intrinsic
 def invoke(typing: Any, work: Any, function: Any, count: Any) -> Any:
     """Call a kernel that was compiled apart, by its address."""
 

@@ -16,7 +16,8 @@ from bifsweep.kernels.codegen.vector import WIDTH
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
+# NumPy's stubs cannot tell that a reduction along one axis leaves an array.
+Bools = Any
 
 # Numba's calling convention: (result, exception, record, count). Kernels raise nothing.
 _KERNEL = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
@@ -58,7 +59,7 @@ def stack_rows(heights: Mapping[str, int]) -> dict[str, slice]:
 
 
 @functools.cache
-def fields(record: type["Record"]) -> dict[str, tuple[int, type]]:
+def fields(record: Any) -> dict[str, tuple[int, type]]:
     """Each field's place in the header, and its kind. A field has two words: a value and a stride."""
     return {name: (2 * i, kind) for i, (name, kind) in enumerate(get_type_hints(record).items())}
 
@@ -75,7 +76,7 @@ class Record:
     packs: int
 
     def __init__(self, packs: int, heights: Mapping[str, int], **values: Floats | float) -> None:
-        layout = fields(type(self))
+        layout = fields(self.__class__)  # type: ignore[arg-type]
         height = sum(heights.values())
         self._memory = workspace(packs, height)
         self._values = values | {"pitch": height * WIDTH, "packs": packs}

@@ -137,7 +137,7 @@ class Turn:
         pool.wandering[which] |= (closure.irregular | timing.mixed[which]) & (runs.steps >= _WANDERING_STEPS)
         tried = np.flatnonzero(closure.promising & (timing.steady | timing.forced)[which])
         if len(tried):
-            chosen = (batch.take(tried) for batch in (runs, look, section, closure))
+            chosen = runs.take(tried), look.take(tried), section.take(tried), closure.take(tried)
             done, found, steps = cycles.examine(system, *chosen, last[0][:, tried], self.controls)
             pool.extra_steps[which[tried]] += steps - runs.steps[tried]
             self.decide(which[tried[done]], found)

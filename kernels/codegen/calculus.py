@@ -95,6 +95,6 @@ def gross(roots: Sequence[Node], sizes: Mapping[Node, Node]) -> list[Node]:
             total = node.graph.number(0) if node.operation in _ARITHMETIC else abs(node)
             for argument, partial in zip(node.arguments, partials, strict=True):
                 if is_sum or argument not in fixed:
-                    total = total + size[argument] * abs(partial)
+                    total = total + size[argument] * node.graph.apply("abs", partial)
             size[node] = total
     return [size[root] for root in roots]

@@ -1,7 +1,7 @@
 """Lyapunov exponents across the flow, and the other averages of a run that never repeats."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class Survey(Batch):
         stretches, changes = [], []
         for block in range(BLOCKS):
             before, prominence = runs.y, np.ones_like(runs.y) if block < _MEASURED_BLOCKS else None
-            watching = {"section": section, "prominence": prominence, "tangents": tangents}
+            watching: dict[str, Any] = {"section": section, "prominence": prominence, "tangents": tangents}
             stretches.append(advance(system, runs, controls, steps=steps, renormalise=True, **watching))
             changes.append(runs.y - before)
         measured = stretches[:_MEASURED_BLOCKS]
@@ -52,14 +52,14 @@ class Survey(Batch):
             change=np.array(changes),
             low=np.min([s.low for s in stretches], axis=0),
             high=np.max([s.high for s in stretches], axis=0),
-            mean=sum(s.integral for s in measured) / sum(s.duration for s in measured),
+            mean=np.divide(sum(s.integral for s in measured), sum(s.duration for s in measured)),
             sound=np.all([s.status == Status.OUT_OF_STEPS for s in stretches], axis=0),
         )
 
     def rate(self, gains: Floats) -> tuple[Floats, Floats]:
         """The mean rate of what each block gained, and its standard error from the scatter between blocks."""
         time = sum(self.duration)
-        rate = sum(gains) / time
+        rate = np.divide(sum(gains), time)
         scatter = sum(
             (gain - rate * span) ** 2 / span for gain, span in zip(gains, self.duration, strict=True)
         )

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+
+.PHONY: demo test lint bench clean
+
+demo: $(VENV)/.with-nothing
+	rm -rf demo/map.zarr
+	mkdir -p demo
+	$(VENV)/bin/bifsweep run lemur_web --vary v5=0.5:4:300 --vary v11=0.1:2.5:300 --out demo/map.zarr --plot demo/map.png
+	@echo "The picture is $(CURDIR)/demo/map.png"
+
+test: $(VENV)/.with-test
+	$(VENV)/bin/python -m pytest
+
+# mypy cannot follow the mapping of folders to packages, so it checks a copy laid out as the wheel is.
+lint: $(VENV)/.with-lint
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	rm -rf build/typed && mkdir -p build/typed
+	cp -R sweep build/typed/bifsweep && cp -R kernels experiments build/typed/bifsweep/
+	cd build/typed && "$(abspath $(VENV))/bin/mypy" --config-file ../../pyproject.toml -p bifsweep
+
+bench: $(VENV)/.with-bench
+	$(VENV)/bin/python benchmarks/speed
+
+clean:
+	rm -rf $(VENV) build demo dist *.egg-info .mypy_cache .pytest_cache .ruff_cache
+
+$(VENV)/bin/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bifsweep needs Python 3.11 or later. Try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.with-%: pyproject.toml | $(VENV)/bin/python
+	$(VENV)/bin/python -m pip install --quiet --editable ".$(if $(filter nothing,$*),,[$*])"
+	touch $@
