@@ -41,7 +41,8 @@ def kernel(function: Function) -> Function:
     is told not to, and `cache` optimises the whole once, which takes a third of the time.
     """
     options: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "_dbg_optnone": True}
-    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return njit(**options)(function)
 
 
 def to_llvm(entry: Any) -> tuple[str, str]:
@@ -198,7 +199,7 @@ rough_exp2 = _function(elementary.rough_exp2, 1)
 
 
 def _element(index: Any) -> types.Type:
-    last = tuple(index)[-1] if isinstance(index, types.BaseTuple) else index
+    last = getattr(index, "types", [index])[-1]
     return LANES if last == PACK else types.float64
 
 

@@ -16,8 +16,8 @@ from bifsweep.kernels.runs import Runs
 from bifsweep.kernels.stiffness import Stiffness
 from bifsweep.kernels.system import System
 
-# A stretch has this many steps, or this share of the steps so far.
-_SHORTEST, _GROWTH = 320, 0.35
+# The steps of the first stretch, and of later ones unless this share of the steps so far is more.
+_FIRST, _SHORTEST, _GROWTH = 512, 352, 0.35
 # Crossings that are carried from one stretch to the next.
 REMEMBERED = 6
 # Floats of crossings that one part may hold, and runs whose arrays stay in the CPU's cache.
@@ -59,7 +59,7 @@ class Pool(Batch):
         )
 
     def stretch_steps(self) -> Floats:
-        return np.maximum(_SHORTEST, _GROWTH * self.runs.steps)
+        return np.where(self.runs.steps > 0, np.maximum(_SHORTEST, _GROWTH * self.runs.steps), _FIRST)
 
     def memory(self) -> Ints:
         """How many of its crossings each run looks back on after the next stretch."""

@@ -47,7 +47,8 @@ def search(system: System, runs: Runs, look: Look, steady: Bools, mature: Bools)
     fading = (look.size < _FADED * look.peak) & (look.shrinkage < 0.5) & mature
     iterations = np.where(mature, _MANY_ITERATIONS, _FEW_ITERATIONS)
     roots = find_roots(system, np.where(fading, 0.0, look.x), scale, runs.constants, iterations)
-    roots.found &= steady
+    # A logarithmic state never changes sign.
+    roots.found &= steady & ~(system.logarithmic[:, None] & (roots.x * look.x < 0)).any(axis=0)
     return roots
 
 

@@ -59,7 +59,7 @@ def _check(work: Search, lane: int, run: int) -> float:
     n, free, phase = work.n, work.free, DONE
     for i in range(free):
         fed = not abs(work.values[i, lane]) <= 16 * _ROUNDING * work.values[n + i, lane]
-        if fed and work.values[i, lane] != 0.0 and work.point[i, lane] != work.unsnapped[i, lane]:
+        if fed and abs(work.values[i, lane]) > 0.0 and work.point[i, lane] != work.unsnapped[i, lane]:
             work.point[i, lane], phase = work.unsnapped[i, lane], CHECKING
     total = 0.0
     for i in range(free):

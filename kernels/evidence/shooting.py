@@ -134,7 +134,11 @@ def _iterate(system: System, shots: Shots, controls: Controls) -> Bools:
     # The multipliers come from this lap, so what is left of the way must not change them.
     slope = abs(trace - shots.trace) / np.maximum(shots.size, 10 * runs.rtol)
     blur = np.where(np.isnan(slope), _STEEP * orbits.crossings**3, slope) * size
-    settled = (size < _CONVERGED) & (blur < _BLUR * orbits.crossings) & (runs.rtol <= 2 * needed)
+    settled = (
+        (size < _CONVERGED)
+        & (blur < np.minimum(_BLUR * orbits.crossings, 0.02 * np.maximum(pivot, 100 * NEUTRAL)))
+        & (runs.rtol <= 2 * needed)
+    )
     needed = np.maximum(needed / np.fmax(slope / _STEEP, 1.0), TIGHTEST)
     settled &= ~(vanishing | revived).any(axis=0)
     shots.size, shots.trace = np.where(taken, size, shots.size), np.where(taken, trace, shots.trace)

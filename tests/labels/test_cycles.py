@@ -156,3 +156,9 @@ def test_a_weak_focus_is_never_a_cycle():
     ds = bifsweep.sweep("lemur_web", {"v6": 0.56246639 - np.geomspace(2e-5, 1e-2, 12)}, initial=start)
     assert ds.regime.isin([Regime.EQUILIBRIUM, Regime.UNDECIDED]).all()
     assert (ds.regime[-6:] == Regime.EQUILIBRIUM).all()
+
+
+def test_just_before_a_doubling_the_period_is_still_single():
+    """The multiplier crosses -1 at g = 0.2655818."""
+    ds = run(DUFFING, {"x": 1, "v": 0}, {"g": 0.2}, axes={"g": [0.26532, 0.26552, 0.2657]})
+    assert ds.locking.values.tolist() == [1, 1, 2]

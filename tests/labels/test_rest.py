@@ -106,6 +106,12 @@ def test_ratio_dependent_predation_can_end_with_nobody():
     check(run(equations, {"N": 0.5, "P": 0.5}), "extinction", [], exponent=-0.2)
 
 
+@pytest.mark.parametrize("rtol", [1e-6, 1e-9])
+def test_newtons_method_does_not_stop_beside_a_singular_origin(rtol):
+    equations = {"x": "x*(1 - x) - 1.6956*x*y/(x + y)", "y": "y*(x/(x + y) - 0.5)"}
+    check(run(equations, {"x": 0.5, "y": 0.2}, rtol=rtol), "extinction", [])
+
+
 def test_a_stage_pair_vanishes_at_the_rate_of_its_block():
     ds = run({"J": "A - 3*J", "A": "J - A - A^2"}, {"J": 1, "A": 1}, populations="all")
     check(ds, "extinction", [], exponent=2**0.5 - 2)

@@ -14,9 +14,9 @@ LARGE = 500_000
 
 
 @pytest.fixture
-def starved(tmp_path, small_tiles, unbroken):
-    """A store whose budget was enough for about half of its cells, and that budget."""
-    budget = int(unbroken.steps.median())
+def starved(tmp_path, small_tiles):
+    """A store whose budget was enough for its equilibria but not for a few laps, and that budget."""
+    budget = 200
     ds = bifsweep.sweep(PREY, GRID, store=tmp_path / "map.zarr", max_steps=budget)
     assert 0 < (words(ds.regime) == "undecided").sum() < ds.regime.size
     return tmp_path / "map.zarr", budget
