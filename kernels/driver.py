@@ -26,7 +26,7 @@ from bifsweep.kernels.work import LIFT, Status, Work
 
 RUNNING, ARRIVED, OUT_OF_STEPS, ESCAPED, STALLED = map(float, Status)
 
-_LOG2_SAFETY = math.log2(0.9)
+_LOG2_SAFETY = math.log2(0.92)
 _LOG2_LEAST_FACTOR, _LOG2_MOST_FACTOR = math.log2(0.2), math.log2(6.0)
 # A state's error is measured against its own size. If its rate is under the first share of what flows
 # through it, the second share of a step's flow is added.
@@ -177,7 +177,7 @@ def _settle(work: Work, packs: int) -> int:
 
         # Gustafsson's PI control: the last error calms a step that sits at the limit of stability.
         log_error = rough_log2(work.error[p])
-        change = _LOG2_SAFETY - gain * (0.85 * log_error - where(ok, 0.2 * work.log_error[p], 0.0))
+        change = _LOG2_SAFETY - gain * (0.7 * log_error - where(ok, 0.4 * work.log_error[p], 0.0))
         factor = rough_exp2(smaller(larger(change, _LOG2_LEAST_FACTOR), _LOG2_MOST_FACTOR))
         # A step that was cut short to meet a stop says little about the next one.
         whole = going & ~(ok & (dt < h))

@@ -50,7 +50,8 @@ def heyoka_batch(work: Workload) -> Solver:
         for first in range(0, len(cells), width):
             taylor.set_time(0.0)
             taylor.state[:], taylor.pars[:] = start, cells[first : first + width].T
-            taylor.propagate_until(float(work.t_end))
+            # At a loose tolerance a population can turn negative and run into a pole.
+            taylor.propagate_until(float(work.t_end), max_steps=20_000)
             final[first : first + width] = taylor.state.T
         return final
 
@@ -101,15 +102,17 @@ def compiled_field(work: Workload) -> Callable[[float, Array, Array], Array]:
     return field
 
 
-def pynamicalsys_rk45(work: Workload) -> Solver:
+def pynamicalsys_rk4(work: Workload) -> Solver:
+    """It adds its first step to the end time, and only a fixed step is known beforehand."""
     from pynamicalsys import ContinuousDynamicalSystem
 
     sizes = {"system_dimension": len(work.start), "number_of_parameters": len(work.model.parameters)}
     system = ContinuousDynamicalSystem(equations_of_motion=compiled_field(work), **sizes)
 
     def solve(cells: Array, tolerance: float) -> Array:
-        system.integrator("rk45", atol=tolerance * 1e-3, rtol=tolerance)
-        return np.array([system.evolve_system(work.start, work.t_end, parameters=p) for p in cells])
+        step = work.t_end / math.ceil(100 * tolerance**-0.25)
+        system.integrator("rk4", time_step=step)
+        return np.array([system.evolve_system(work.start, work.t_end - step, parameters=p) for p in cells])
 
     return solve
 

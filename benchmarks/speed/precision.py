@@ -15,12 +15,12 @@ from workloads import AXON, COMMUNITY, LEMUR, LORENZ, Array, Workload
 CONTESTANTS = {
     "bifsweep": (peers.ours, 8192),
     "heyoka": (peers.heyoka_batch, 1024),
-    "diffrax": (peers.diffrax_vmap, 256),
+    "diffrax": (peers.diffrax_vmap, 128),
     "scalar Numba": (peers.scalar_numba, 256),
-    "pynamicalsys": (peers.pynamicalsys_rk45, 16),
+    "pynamicalsys": (peers.pynamicalsys_rk4, 16),
     "SciPy": (peers.scipy_odeint, 32),
 }
-TOLERANCES = [10.0**-k for k in range(4, 14)]
+TOLERANCES = [10.0**-k for k in range(4, 15)]
 # Errors are taken on this many cells at most.
 CHECKED = 1024
 

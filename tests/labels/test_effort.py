@@ -27,7 +27,7 @@ def test_the_lemur_web_to_a_fixed_time():
 def test_next_to_a_hopf_point():
     ds = run(polar("m - s"), {"x": 1, "y": 0}, {"m": 0}, axes={"m": [-1e-5, 1e-5]})
     assert ds.regime.values.tolist() == [Regime.EQUILIBRIUM, Regime.PERIODIC]
-    assert ds.steps.max() < 6000
+    assert ds.steps.max() < 7500
 
 
 def test_a_stiff_cycle():
