@@ -19,7 +19,7 @@ from bifsweep.kernels.work import LIFT, Status, Work
 END_OF_TIME = 1e150
 
 # Several packs in flight hide the latency of each, as long as they fit the first-level cache together.
-_MOST_PACKS = 4
+_MOST_PACKS = 6
 _CACHE_ROWS = 600
 # Steps times rows in one call of the kernel, which cannot be interrupted.
 _WORK_IN_A_CALL = 3e7

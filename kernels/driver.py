@@ -21,6 +21,7 @@ from bifsweep.kernels.lanes import (
     spread,
     where,
 )
+from bifsweep.kernels.sizes import GONE, lift, set_floors
 from bifsweep.kernels.watch import accepted, cross
 from bifsweep.kernels.work import LIFT, Status, Work
 
@@ -28,19 +29,8 @@ RUNNING, ARRIVED, OUT_OF_STEPS, ESCAPED, STALLED = map(float, Status)
 
 _LOG2_SAFETY = math.log2(0.92)
 _LOG2_LEAST_FACTOR, _LOG2_MOST_FACTOR = math.log2(0.2), math.log2(6.0)
-# A state's error is measured against its own size. If its rate is under the first share of what flows
-# through it, the second share of a step's flow is added.
-_BALANCED, _FLOW_SHARE = 1e-3, 0.01
-_ROUNDING = 1e-15
-_TINY = 1e-280
-# Linear states under the first size are lifted together once all are under the second, at most so many times,
-# and let down when one is over the third. Under the last they are zero, before their signs can go wrong.
-_DEEP, _TOO_DEEP, _RISEN, _GONE = 1e-180, 1e-240, 1e-160, 1e-272
-_MOST_LIFTS = 40.0
 # A run stops this far before a switch, relatively, and goes on as far after it.
 _MARGIN = 1e-13
-# Tangent vectors may be this much less exact than the run.
-_TANGENT_SLACK = 100.0
 
 
 @kernel
@@ -59,7 +49,7 @@ def _schedule(work: Work, at: int) -> None:
         work.sampled[at] += 1.0
     for s in range(work.switches):
         switch, every = work.constants[work.n + s, at], abs(work.constants[work.n + work.switches + s, at])
-        margin = _MARGIN * max(abs(t), abs(switch), _TINY)
+        margin = _MARGIN * max(abs(t), abs(switch), 1e-280)
         if every < math.inf:
             margin += _MARGIN * every
             switch += (np.floor((t - margin / 2 - switch) / every) + 1.0) * every
@@ -74,59 +64,17 @@ def _schedule(work: Work, at: int) -> None:
 
 
 @kernel
-def _set_floors(work: Work, packs: int) -> int:
-    """Sizes too small to matter, for linear states whose rate is a balance of larger terms.
-
-    Such a state is not chased to zero through rounding noise. Any other keeps its digits in the deepest dip.
-    Returns 0 if no state got a floor.
-    """
-    n, point, gross, found = work.n, work.trial, work.trial_slope, 0
-    for j in range(packs):
-        p = pack(work, j)
-        for i in range(n):
-            y, floor = work.y[i, p], work.floor[i, p]
-            point[i, p], point[n + i, p] = y, where(floor > abs(y), floor, 0.0)
-    evaluate(work, work.gross, point, gross, packs, 0)
-    for j in range(packs):
-        p = pack(work, j)
-        h = smaller(work.h[p], work.stable_step[p])
-        for i in range(n):
-            balanced = (abs(work.slope[i, p]) < _BALANCED * gross[i, p]) & (gross[i, p] < 1e300)
-            flow = where(balanced, h * gross[i, p], 0.0)
-            work.floor[i, p] = _FLOW_SHARE * smaller(flow, work.peak[i, p]) + flow * _ROUNDING / work.rtol[p]
-            found |= bits(work.floor[i, p] > abs(work.y[i, p]))
-    return found
-
-
-@kernel
 def _begin_chunk(work: Work, packs: int) -> None:
     """Slopes, step limits and error floors."""
-    n = work.n
     evaluate(work, work.field, work.y, work.slope, packs, work.columns)
-    for j in range(packs):
-        for i in range(n):
-            work.floor[i, pack(work, j)] = 0.0
-    # A state that is fed by one in the noise is in the noise too, which a second round finds.
-    for _ in range(2):
-        if not _set_floors(work, packs):
-            break
+    set_floors(work, packs)
     for j in range(packs):
         p = pack(work, j)
-        limit, tiny_step = work.longest[p], work.h[p] < work.tick[p] + 1e-12 * work.t[p]
-        for i in range(n):
+        work.limit[p] = work.longest[p]
+        for i in range(work.n):
+            # An angle must not turn past its section unseen.
             if work.angle[i]:
-                limit = smaller(limit, 1.0 / abs(work.slope[i, p]))
-            # No relative tolerance can be met by a state that leaves exact zero as a high power of t.
-            floor = where((abs(work.y[i, p]) <= 0.0) & tiny_step, math.inf, work.floor[i, p] + _TINY)
-            work.floor[i, p] = floor if work.linear[i] else spread(1.0)
-        work.limit[p] = limit
-        slack = larger(work.tangent_rtol / work.rtol[p], _TANGENT_SLACK)
-        for first in range(n, work.rows, n):
-            length = spread(_TINY)
-            for i in range(n):
-                length = larger(length, abs(work.y[first + i, p]) * work.weight[i, p])
-            for i in range(n):
-                work.floor[first + i, p] = slack * length / work.weight[i, p]
+                work.limit[p] = smaller(work.limit[p], 1.0 / abs(work.slope[i, p]))
         _choose_step(work, p)
 
 
@@ -188,35 +136,10 @@ def _settle(work: Work, packs: int) -> int:
 
 
 @kernel
-def _lift(work: Work, p: Pack) -> None:
-    """Keep a deep dip of linear states, such as a stage pair's, from underflow.
-
-    That far down their equations are linear and nothing else feels them, so a common factor changes nothing.
-    """
-    deep, lifted = spread(0.0), spread(0.0)
-    for i in range(work.n):
-        size = abs(work.y[i, p]) * work.linear[i]
-        deep = larger(deep, where(size < _DEEP, size, 0.0))
-        lifted = larger(lifted, where(work.depth[i, p] > 0.0, size, 0.0))
-    if not bits(((deep > 0.0) & (deep < _TOO_DEEP)) | (lifted > 0.0)):
-        return
-    for i in range(work.n):
-        size, depth = abs(work.y[i, p]) * work.linear[i], work.depth[i, p]
-        down = (lifted > _RISEN) & (depth > 0.0)
-        up = (deep < _TOO_DEEP) & (size > 0.0) & (size < _DEEP) & (depth < _MOST_LIFTS) & ~down
-        for row in range(i, work.rows, work.n):
-            work.y[row, p] = work.y[row, p] * where(up, LIFT, where(down, 1 / LIFT, 1.0))
-        if work.tracking:
-            # Its true depth is lost in the ranges.
-            work.low[i, p] = where(up, smaller(work.low[i, p], 0.0), work.low[i, p])
-        work.depth[i, p] = depth + where(up, 1.0, where(down, -1.0, 0.0))
-
-
-@kernel
 def _end_chunk(work: Work, packs: int) -> None:
     for j in range(packs):
         p = pack(work, j)
-        _lift(work, p)
+        lift(work, p)
         status = where(work.steps[p] >= work.last_step[p], OUT_OF_STEPS, RUNNING)
         status = where(work.h[p] > 4e-16 * work.t[p] + 1e-200, status, STALLED)
         status = where(work.t[p] >= work.until[p], ARRIVED, status)
@@ -224,7 +147,7 @@ def _end_chunk(work: Work, packs: int) -> None:
             size = work.y[i, p]
             if work.linear[i]:
                 # Subnormal numbers are very slow on many CPUs.
-                work.y[i, p] = where(abs(size) < _GONE, 0.0, size)
+                work.y[i, p] = where(abs(size) < GONE, 0.0, size)
                 size = abs(size)
             work.peak[i, p] = larger(work.peak[i, p], size)
             status = where(size <= work.ceiling[i, p], status, ESCAPED)

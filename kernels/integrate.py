@@ -15,7 +15,7 @@ from bifsweep.kernels.system import System
 from bifsweep.kernels.work import Status
 
 # Stiffness is looked for after each stretch, in runs that have this many steps still to go.
-_FIRST_STRETCH = 192
+_FIRST_STRETCH, _LONGEST_STRETCH = 192, 100_000
 _LONG_WAY = 4000
 # Equations of fewer operations get an RK4 step of their own; larger ones would only take long to compile.
 _SMALL = 500
@@ -59,7 +59,7 @@ def integrate(
         march(system, runs, controls, min(int(t_end / controls.dt), controls.max_steps))
     while len(cells):
         before = runs.steps
-        steps = np.minimum(np.maximum(_FIRST_STRETCH, 4 * before), controls.max_steps - before)
+        steps = np.minimum(np.clip(4 * before, _FIRST_STRETCH, _LONGEST_STRETCH), controls.max_steps - before)
         stretch = advance(system, runs, controls, steps=steps, until=t_end, times=times)
         if times is not None:
             seen = system.to_states(stretch.samples.transpose(1, 2, 0), runs.constants)[:, :n]

@@ -174,7 +174,9 @@ class Turn:
         if not len(which):
             return
         look, timing = self.look.take(which), self.timing.take(which)
-        outward = (abs(look.change) > 0.02 * look.size) & (abs(look.x) > 0.95 * look.peak)
+        outward = (abs(look.change) * runs.t[which] > 0.3 * look.size * look.duration) & (
+            abs(look.x) > 0.95 * look.peak
+        )
         drifting = (system.linear[:, None] & outward).any(axis=0)
         changing = ~(timing.steady | timing.forced | timing.mixed)
         reason = np.select([changing, drifting], [Reason.TIME_DEPENDENT, Reason.DRIFTING], Reason.BUDGET)

@@ -8,6 +8,7 @@ import argparse
 import os
 import platform
 import sys
+import tempfile
 from pathlib import Path
 
 PARTS = ("startup", "regime_map", "precision", "rk4", "lyapunov", "stiff")
@@ -25,7 +26,9 @@ def main() -> int:
 
     print(f"{platform.platform()}, {os.cpu_count()} cores\n")
     print("| work | measured | target | met |\n|---|---|---|---|")
-    missed = False
+    missed, cache = False, tempfile.TemporaryDirectory()
+    # Compile times are those of a first call.
+    os.environ["BIFSWEEP_CACHE"] = cache.name
     for name in (part for part in PARTS if part in (args.parts or PARTS)):
         # Start-up is what a user waits for, so it has all cores. JAX would take them for the rest too.
         if name != "startup" and hasattr(os, "sched_setaffinity"):

@@ -38,6 +38,7 @@ def heyoka_system(work: Workload) -> list[tuple[Any, Any]]:
 def heyoka_batch(work: Workload) -> Solver:
     import heyoka
 
+    heyoka.llvm_state.set_diskcache_enabled(False)
     system, width, n = heyoka_system(work), heyoka.recommended_simd_size(), len(work.start)
 
     @functools.cache

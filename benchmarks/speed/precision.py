@@ -20,7 +20,7 @@ CONTESTANTS = {
     "pynamicalsys": (peers.pynamicalsys_rk4, 16),
     "SciPy": (peers.scipy_odeint, 32),
 }
-TOLERANCES = [10.0**-k for k in range(4, 15)]
+TOLERANCES = [10.0**-k for k in range(4, 14)]
 # Errors are taken on this many cells at most.
 CHECKED = 1024
 
@@ -77,7 +77,7 @@ def measure(picture: Path) -> Iterator[Figure]:
                 met,
             )
         compiling = ", ".join(f"{name} {curve.compile_time:.1f}" for name, curve in found.items())
-        yield Figure(f"{work.name}, first call", f"extra seconds: {compiling}")
+        yield Figure(f"{work.name}, first call", f"seconds of compiling: {compiling}")
         for name, curve in found.items():
             style = {"color": "black", "linewidth": 2.2} if name == "bifsweep" else {}
             ax.loglog(curve.errors, np.array(curve.times) * 1e6, "o-", markersize=3, label=name, **style)

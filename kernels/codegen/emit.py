@@ -13,7 +13,9 @@ POINTER = DOUBLE.as_pointer()
 SIGNATURE = ir.FunctionType(ir.VoidType(), [POINTER, POINTER, POINTER, INT, INT, INT])
 
 # LLVM's scheduler takes quadratic time in the length of a block.
-_LONGEST_BLOCK = 300
+_LONGEST_BLOCK = 100
+# LLVM copies a loop's numbers to the stack before it starts, so equations with more are kept out of the loop.
+_MOST_HOISTED = 40
 
 
 def emit(name: str, outputs: Sequence[Node], per_column: Sequence[Node]) -> str:
@@ -23,11 +25,32 @@ def emit(name: str, outputs: Sequence[Node], per_column: Sequence[Node]) -> str:
     for each column, `per_column`, whose `tangent` inputs are the same rows of `y`.
     """
     module = ir.Module()
-    function = ir.Function(module, SIGNATURE, name)
+    entry = ir.Function(module, SIGNATURE, name)
+    numbers = sum(node.operation == "number" for node in in_order([*outputs, *per_column]))
+    if numbers <= _MOST_HOISTED:
+        _define(entry, outputs, per_column, looped=True)
+        return str(module)
+    body = ir.Function(module, SIGNATURE, "one_pack")
+    body.linkage = "internal"
+    _define(body, outputs, per_column, looped=False)
+    builder = ir.IRBuilder(entry.append_basic_block())
+    *blocks, packs, pitch, _ = entry.args
+
+    def call(pack: ir.Value) -> None:
+        builder.call(body, [*(builder.gep(b, [builder.mul(pack, pitch)]) for b in blocks), *entry.args[3:]])
+
+    repeat(builder, packs, call)
+    builder.ret_void()
+    return str(module)
+
+
+def _define(function: ir.Function, outputs: Sequence[Node], per_column: Sequence[Node], looped: bool) -> None:
     for pointer in function.args[:3]:
         pointer.add_attribute("noalias")
     y, constants, out, packs, pitch, columns = function.args
     builder = ir.IRBuilder(function.append_basic_block())
+    # This aligns the stack, so that no spilled vector straddles two cache lines.
+    builder.store_atomic(INT(0), _aligned_word(builder), "monotonic", 8)
     inner = in_order(per_column)
     shared = [x for node in inner if "tangent" in node.reads for x in node.arguments]
     shared = [x for x in [*shared, *per_column] if "tangent" not in x.reads and x.arguments]
@@ -48,9 +71,17 @@ def emit(name: str, outputs: Sequence[Node], per_column: Sequence[Node]) -> str:
         if per_column:
             repeat(builder, columns, one_column)
 
-    repeat(builder, packs, one_pack)
+    if looped:
+        repeat(builder, packs, one_pack)
+    else:
+        one_pack(INT(0))
     builder.ret_void()
-    return str(module)
+
+
+def _aligned_word(builder: ir.IRBuilder) -> ir.Value:
+    word = builder.alloca(INT)
+    word.align = 64
+    return word
 
 
 class _Writer:

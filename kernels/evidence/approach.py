@@ -31,7 +31,7 @@ class Approach(Batch):
     values: Complex
     basis: Floats
     inverse: Floats
-    # The run's distance in each of the last three stretches, and when each began; oldest first.
+    # The run's distance in three stretches, and when each began; oldest first.
     distance: Floats
     time: Floats
     # By this factor the distance has yet to change, if the run spirals towards a small cycle; otherwise NaN.
@@ -75,7 +75,10 @@ class Approach(Batch):
 
     def follow(self, distance: Floats, began: Floats, now: Floats, receding: Bools) -> Bools:
         """Note a stretch. Returns where the law holds and leads to the equilibrium."""
-        self.distance, self.time = np.vstack([self.distance[1:], distance]), np.vstack([self.time[1:], began])
+        # A stretch that changed little is overwritten, so that a slow approach gets a long baseline.
+        stale = abs(np.log(self.distance[2] / self.distance[1])) < np.log(_CHANGE) / 2
+        self.distance = np.vstack([np.where(stale, self.distance[:2], self.distance[1:]), distance])
+        self.time = np.vstack([np.where(stale, self.time[:2], self.time[1:]), began])
         d, span, holds = self.distance, np.diff(self.time, axis=0), np.zeros(len(now), bool)
         asked = receding & (np.maximum(d[0] / d[2], d[2] / d[0]) > _CHANGE) & (d[2] < _CLOSE)
         asked &= d[0] < _LARGEST_FALL * d[1]

@@ -11,7 +11,7 @@ from bifsweep._run.plan import Plan
 
 # Writing a tile and waiting for its slowest cell take up to 0.2 s whatever its size.
 TILE_SECONDS = 2.0
-SHORTEST_SECONDS = 0.2
+SHORTEST_SECONDS = 0.7
 # Lanes stand idle in small tiles, so those of expensive cells may run longer to hold this many.
 EFFICIENT_CELLS = 2000
 LONGEST_SECONDS = 10.0

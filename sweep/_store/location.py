@@ -58,7 +58,11 @@ class Location:
             # Other machines write here too, so a remembered listing would go stale.
             return FsspecStore.from_url(self.name.rstrip("/"), storage_options={"use_listings_cache": False})
         except ImportError as error:
-            way_out = "Run `pip install 'bifsweep[s3]'`." if self.name.startswith("s3") else str(error)
+            way_out = (
+                "Run `pip install s3fs`, or install the s3 extra."
+                if self.name.startswith("s3")
+                else str(error)
+            )
             raise BifsweepError(
                 f"{self.name}: the package for this kind of store is missing. {way_out}"
             ) from None

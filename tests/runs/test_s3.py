@@ -77,4 +77,4 @@ def test_a_sweep_is_written_resumed_and_read(s3, prey_file, unbroken):
 def test_a_missing_extra_is_named():
     code = "import sys; sys.modules['s3fs'] = None; from bifsweep._cli.main import main; sys.exit(main())"
     done = subprocess.run([sys.executable, "-c", code, "info", "s3://maps/a"], capture_output=True, text=True)
-    assert done.returncode == 2 and "bifsweep[s3]" in done.stderr
+    assert done.returncode == 2 and "pip install s3fs" in done.stderr
