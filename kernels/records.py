@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from bifsweep.kernels import cache
 from bifsweep.kernels.codegen.vector import WIDTH
 
-Floats = NDArray[np.float64]
+# Of float64, which NumPy's stubs lose track of in different places from release to release.
+Floats = NDArray[Any]
 Ints = NDArray[np.int64]
 # NumPy's stubs cannot tell that a reduction along one axis leaves an array.
 Bools = Any

@@ -123,7 +123,7 @@ def may_differ(line: Line, cells: Sequence[Cell], i: int, sizes: Floats) -> bool
     change = difference(line, a, b, sizes)
     size = abs(change).max()
     if not CLOSE < size < _FAR:
-        return size >= _FAR
+        return bool(size >= _FAR)
     for c, d in _neighbours(cells, i):
         expected = difference(line, c, d, sizes) * (b.value - a.value) / (d.value - c.value)
         if abs(change - expected).max() < _SMOOTH * size:
