@@ -1,6 +1,7 @@
 """Sort the cells of a sweep over starts by the attractor that they reach."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -34,7 +35,7 @@ def basin_layer(view: View) -> Categories:
     single, shares = kinds.entries(), np.bincount(index) / len(index)
     again = np.setdiff1d(np.arange(len(first)), np.unique(kind[first], return_index=True)[1])
     further = palette.spare([e.colours[-1] for e in single], len(again), len(recipe.settings.populations))
-    spare = dict(zip(again, further, strict=True))
+    spare: dict[Any, str] = dict(zip(again, further, strict=True))
     telling = _telling_states(found)
 
     entries = []
