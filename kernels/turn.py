@@ -177,7 +177,7 @@ class Turn:
         outward = (abs(look.change) * runs.t[which] > 0.3 * look.size * look.duration) & (
             abs(look.x) > 0.95 * look.peak
         )
-        drifting = (system.linear[:, None] & outward).any(axis=0)
+        drifting = (system.linear[:, None] & outward & (look.size >= look.peak)).any(axis=0)
         changing = ~(timing.steady | timing.forced | timing.mixed)
         reason = np.select([changing, drifting], [Reason.TIME_DEPENDENT, Reason.DRIFTING], Reason.BUDGET)
         self.decide(which, Findings.of(system, Regime.UNDECIDED, runs.take(which).states(system), reason))

@@ -132,7 +132,7 @@ def _outline(t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         return t, values
     whole = len(t) // width * width
     stretches, starts = values[:whole].reshape(-1, width), np.arange(0, whole, width)
-    keep: list[np.ndarray] = [
+    keep: list[Any] = [
         [0],
         starts + stretches.argmin(axis=1),
         starts + stretches.argmax(axis=1),
