@@ -1,8 +1,7 @@
 import subprocess
 
-import numpy as np
 import pytest
-from runs.support import GRID, PREY
+from runs.support import GRID, GRID_FLAGS, PREY, Gate
 
 import bifsweep
 from bifsweep._cli.main import main
@@ -35,13 +34,15 @@ def prey_file(tmp_path_factory):
     return path
 
 
-@pytest.fixture(scope="session")
-def long_sweep(prey_file):
-    """The command for a sweep that lasts long enough to be hit, and its result."""
-    # Small fixed steps make it long with few cells.
-    axes = {"K": np.linspace(0.25, 4, 50), "d": np.linspace(0.3, 0.5, 40)}
-    flags = "--vary K=0.25:4:50 --vary d=0.3:0.5:40 --method rk4 --dt 0.01"
-    return ["run", prey_file, *flags.split()], bifsweep.sweep(PREY, axes, method="rk4", dt=0.01)
+@pytest.fixture
+def gate(tmp_path):
+    return Gate(tmp_path)
+
+
+@pytest.fixture
+def run_arguments(prey_file, tmp_path):
+    """The sweep of `unbroken`, into map.zarr."""
+    return ["run", prey_file, *GRID_FLAGS, "--out", tmp_path / "map.zarr"]
 
 
 @pytest.fixture

@@ -85,6 +85,26 @@ def wait_for(condition, process=None):
         time.sleep(0.005)
 
 
+class Gate:
+    """Keeps the sweeps of its commands unfinished until it is opened. See held.py."""
+
+    def __init__(self, folder):
+        self.file = folder / "gate"
+        self.file.touch()
+
+    def command(self, *arguments, module="bifsweep"):
+        script = Path(__file__).with_name("held.py")
+        # Without -P, the tests' own folder would come first among the imports.
+        return [sys.executable, "-P", *map(str, [script, self.file, module, *arguments])]
+
+    def wait_until_held(self, driver):
+        wait_for(self.file.with_suffix(".held").exists, driver)
+        self.file.with_suffix(".held").unlink()
+
+    def open(self):
+        self.file.unlink()
+
+
 def command(*arguments):
     return [sys.executable, "-m", "bifsweep", *map(str, arguments)]
 

@@ -15,7 +15,6 @@ from runs.support import (
     PATIENCE,
     PREY,
     assert_same_values,
-    command,
     finished_stamps,
     finished_tiles,
     stamps,
@@ -31,23 +30,17 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 class Cluster:
     def __init__(self, folder):
         self.folder, self.file, self.processes = folder, folder / "scheduler.json", []
-        self.scheduler = self._start("scheduler", "--port", "0")
+        self.scheduler = self._start("scheduler", None, "--port", "0")
         wait_for(lambda: self.file.exists() and self.file.stat().st_size, self.scheduler)
 
-    def add_worker(self):
-        return self._start("worker", "--nthreads", "1", "--no-nanny", "--local-directory", str(self.folder))
+    def add_worker(self, gate=None):
+        return self._start(
+            "worker", gate, "--nthreads", "1", "--no-nanny", "--local-directory", str(self.folder)
+        )
 
-    def _start(self, role, *flags):
-        arguments = [
-            sys.executable,
-            "-m",
-            "dask",
-            role,
-            "--scheduler-file",
-            str(self.file),
-            *LOOPBACK,
-            *flags,
-        ]
+    def _start(self, role, gate, *flags):
+        dask = gate.command(module="dask") if gate else [sys.executable, "-m", "dask"]
+        arguments = [*dask, role, "--scheduler-file", str(self.file), *LOOPBACK, *flags]
         with (self.folder / f"{role}{len(self.processes)}.log").open("w") as log:
             # Another working folder than the driver's, as on a real cluster.
             self.processes.append(subprocess.Popen(arguments, cwd=self.folder, stdout=log, stderr=log))
@@ -132,26 +125,28 @@ def test_an_unfit_worker_is_named_before_any_work(client, tmp_path, change, mess
     assert not (tmp_path / "s").exists()
 
 
-def test_workers_join_late_and_die_and_so_does_the_scheduler(spawn, cli, long_sweep, tmp_path):
-    (arguments, expected), store = long_sweep, tmp_path / "map.zarr"
+def test_workers_join_late_and_die_and_so_does_the_scheduler(
+    spawn, cli, gate, run_arguments, unbroken, tmp_path
+):
+    store = run_arguments[-1]
     with started(tmp_path) as cluster:
-        driver = spawn(command(*arguments, "--out", store, "--scheduler", cluster.file))
+        driver = spawn(gate.command(*run_arguments, "--scheduler", cluster.file))
         assert any("no workers" in line for line in driver.stderr)
-        worker = cluster.add_worker()
+        worker = cluster.add_worker(gate)
         wait_for(lambda: finished_tiles(store), driver)
         worker.kill()
         worker.wait()
         kept, count = finished_stamps(store), len(finished_tiles(store))
 
-        worker = cluster.add_worker()
+        worker = cluster.add_worker(gate)
         wait_for(lambda: len(finished_tiles(store)) > count, driver)
         cluster.scheduler.kill()
         worker.kill()
         _, err = driver.communicate(timeout=PATIENCE)
     assert driver.returncode == 2 and "lost the connection to the dask scheduler" in err, err[-600:]
-    assert cli(*arguments, "--out", store)[0] == 0
+    assert cli(*run_arguments)[0] == 0
     assert kept.items() <= stamps(store).items()
-    assert_same_values(store, expected)
+    assert_same_values(store, unbroken)
 
 
 def test_a_connection_that_breaks_while_a_result_travels(client, monkeypatch):
@@ -163,16 +158,16 @@ def test_a_connection_that_breaks_while_a_result_travels(client, monkeypatch):
         bifsweep.sweep(PREY, client=client)
 
 
-def test_a_sweep_outlives_a_killed_worker(cluster, client, spawn, long_sweep, tmp_path):
-    (arguments, expected), store = long_sweep, tmp_path / "map.zarr"
-    doomed = cluster.add_worker()
-    client.wait_for_workers(2, timeout=PATIENCE)
-    driver = spawn(command(*arguments, "--out", store, "--scheduler", cluster.file))
-    wait_for(lambda: finished_tiles(store), driver)
-    doomed.kill()
-    _, err = driver.communicate(timeout=PATIENCE)
+def test_a_sweep_outlives_a_killed_worker(spawn, gate, run_arguments, unbroken, tmp_path):
+    with started(tmp_path) as cluster:
+        doomed = cluster.add_worker(gate)
+        driver = spawn(gate.command(*run_arguments, "--scheduler", cluster.file))
+        gate.wait_until_held(driver)
+        cluster.add_worker()
+        doomed.kill()
+        _, err = driver.communicate(timeout=PATIENCE)
     assert driver.returncode == 0, err
-    assert_same_values(store, expected)
+    assert_same_values(run_arguments[-1], unbroken)
 
 
 def test_an_absent_scheduler_is_one_line(cli, prey_file, monkeypatch):

@@ -11,75 +11,82 @@ from runs.support import (
     assert_same_values,
     command,
     finished_stamps,
-    finished_tiles,
     load,
     run_command,
     stamps,
-    wait_for,
     words,
 )
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
 
-def assert_resumes(cli, long_sweep, store):
-    arguments, expected = long_sweep
-    assert "pending" in words(load(store).regime), "the sweep ended before the fault"
-    kept = finished_stamps(store)
-    assert kept
-    assert cli(*arguments, "--out", store, "--workers", 3)[0] == 0
-    assert kept.items() <= stamps(store).items()
-    assert_same_values(store, expected)
-
-
-def test_sigkill_of_the_driver(spawn, cli, long_sweep, tmp_path):
-    store = tmp_path / "map.zarr"
-    driver = spawn(command(*long_sweep[0], "--out", store, "--workers", 1))
-    wait_for(lambda: finished_tiles(store), driver)
-    # In the middle of writing the next tile.
-    wait_for(lambda: len(stamps(store / "reason" / "c")) > 1, driver)
-    driver.kill()
-    driver.wait()
-    assert_resumes(cli, long_sweep, store)
-
-
-def test_ctrl_c_says_how_to_go_on(spawn, cli, long_sweep, tmp_path):
-    store = tmp_path / "map.zarr"
-    driver = spawn(
-        command(*long_sweep[0], "--out", store, "--workers", 1),
+@pytest.fixture
+def driver(spawn, gate, run_arguments):
+    """It has finished one tile and is busy with the next."""
+    process = spawn(
+        gate.command(*run_arguments, "--workers", 1),
         # A background job inherits an ignored SIGINT.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
-    wait_for(lambda: finished_tiles(store), driver)
+    gate.wait_until_held(process)
+    return process
+
+
+@pytest.fixture
+def assert_resumes(cli, run_arguments, unbroken):
+    def check():
+        store = run_arguments[-1]
+        assert "pending" in words(load(store).regime)
+        kept = finished_stamps(store)
+        assert kept
+        assert cli(*run_arguments, "--workers", 3)[0] == 0
+        assert kept.items() <= stamps(store).items()
+        assert_same_values(store, unbroken)
+
+    return check
+
+
+def test_sigkill_of_the_driver(driver, assert_resumes):
+    driver.kill()
+    driver.wait()
+    assert_resumes()
+
+
+def test_ctrl_c_says_how_to_go_on(driver, assert_resumes):
     driver.send_signal(signal.SIGINT)
     _, err = driver.communicate(timeout=PATIENCE)
     assert driver.returncode == 130
     assert "Run the same command again" in err and "Traceback" not in err
-    assert_resumes(cli, long_sweep, store)
+    assert_resumes()
 
 
-def test_a_disk_that_fills_in_mid_run(spawn, cli, long_sweep, tmp_path):
+def test_a_disk_that_fills_in_the_middle_of_a_tile(driver, gate, assert_resumes):
     resource = pytest.importorskip("resource")
     if not hasattr(resource, "prlimit"):
         pytest.skip("needs prlimit")
-    store = tmp_path / "map.zarr"
-    driver = spawn(command(*long_sweep[0], "--out", store, "--workers", 1))
-    wait_for(lambda: finished_tiles(store), driver)
-    # From now on, the kernel cuts every write short after a few bytes.
-    resource.prlimit(driver.pid, resource.RLIMIT_FSIZE, (100, 100))
+    # From now on, the kernel cuts every write short after a few bytes, which the smallest chunks fit in.
+    resource.prlimit(driver.pid, resource.RLIMIT_FSIZE, (40, 40))
+    gate.open()
     _, err = driver.communicate(timeout=PATIENCE)
     assert driver.returncode == 2
     assert "make room" in err and "Traceback" not in err
-    assert_resumes(cli, long_sweep, store)
+    assert_resumes()
 
 
-def test_two_drivers_share_one_store(spawn, long_sweep, tmp_path):
-    arguments, expected = long_sweep
-    drivers = [spawn(command(*arguments, "--out", tmp_path / "s", "--workers", 1)) for _ in range(2)]
-    for driver in drivers:
+def test_two_drivers_write_the_same_tile(driver, gate, run_arguments, unbroken):
+    other = run_command(*run_arguments)
+    assert other.returncode == 0, other.stderr
+    gate.open()
+    _, err = driver.communicate(timeout=PATIENCE)
+    assert driver.returncode == 0, err
+    assert_same_values(run_arguments[-1], unbroken)
+
+
+def test_two_drivers_create_one_store(spawn, run_arguments, unbroken):
+    for driver in [spawn(command(*run_arguments, "--workers", 1)) for _ in range(2)]:
         _, err = driver.communicate(timeout=PATIENCE)
         assert driver.returncode == 0, err
-    assert_same_values(tmp_path / "s", expected)
+    assert_same_values(run_arguments[-1], unbroken)
 
 
 def test_a_damaged_compile_cache(prey_file, tmp_path):
