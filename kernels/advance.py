@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from bifsweep.kernels import cache
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.codegen.vector import WIDTH
 from bifsweep.kernels.controls import Controls
@@ -27,7 +26,7 @@ _WORK_IN_A_CALL = 3e7
 _TANGENT_RTOL, _TWIN_RTOL = 1e-10, 1e-5
 _SEEN = ("low", "high", "crossings", "growth", "integral", "contraction", "turns")
 _CARRIED = ("t", "h", "steps", "peak", "depth")
-_FIXED = ("constants", "longest", "tick", "stable_step", "rtol", "ceiling")
+_FIXED = ("longest", "tick", "stable_step", "rtol", "ceiling")
 
 
 @dataclass
@@ -170,13 +169,15 @@ class _Job:
         self.fixed["column"] = np.arange(len(runs), dtype=float)
         self.values: dict[str, Floats | float] = {"columns": self.columns, "rows": rows, "chunk": 16}
         self.arrays: dict[str, Any] = {}
+        # Those that the driver calls by address.
+        self.kernels = {"stride": "stride.stride"}
         if tangents:
             self.changed["y"] = np.concatenate([runs.y, *tangents.vectors])
             self.changed["growth"] = np.zeros((self.columns, 1))
             self.fixed |= {"weight": tangents.weight, "deflate": tangents.deflate}
             self.values["tangent_rtol"] = _TWIN_RTOL if system.equations.jumps else _TANGENT_RTOL
         if renormalise:
-            self.values |= {"renormalise": cache.kernel("watch.renormalise"), "chunk": 8}
+            self.kernels["renormalise"], self.values["chunk"] = "watch.renormalise", 8
 
     def watch(self, section: Section, ring: int, earlier: Floats | None, last_crossing: Ints | None) -> None:
         n, count = self.system.n, len(self.runs)
@@ -196,7 +197,7 @@ class _Job:
         zeros = np.zeros((self.system.n, 1))
         self.changed |= {"integral": zeros, "turns": zeros}
         self.fixed |= {"prominence": prominence, "extreme": self.runs.y, "rising": zeros}
-        self.values["measure"] = cache.kernel("watch.measure")
+        self.kernels["measure"] = "watch.measure"
         if divergence:
             self.changed["contraction"], self.values["divergence"] = (
                 np.zeros(1),
@@ -214,7 +215,8 @@ class _Job:
         }
 
     def run(self, controls: Controls) -> dict[str, Floats]:
-        parts = self.changed | self.fixed
+        # Constants come last, so that their number moves no other block.
+        parts = self.changed | self.fixed | {"constants": self.runs.constants}
         heights = {name: len(part) if part.ndim == 2 else 1 for name, part in parts.items()}
         place = stack_rows(heights)
         table = np.empty((sum(heights.values()), len(self.runs)))
@@ -241,21 +243,11 @@ class _Job:
 
     def _call(self, method: str, queue: Ints, kept: dict[str, int]) -> None:
         system, n, rows, stiff = self.system, self.system.n, kept["y"], method == "rosenbrock"
-        heights = kept | {
-            "stop": 1,
-            "limit": 1,
-            "dt": 1,
-            "error": 1,
-            "floor": rows,
-            "trial": max(rows, 2 * n),
-        }
-        heights |= {
-            "trial_slope": rows,
-            "stages": METHODS[method].stages * rows,
-            "scratch": stiff * 2 * n * (n + 1),
-        }
+        heights = dict.fromkeys(("stop", "limit", "dt", "error"), 1)
+        heights |= {"floor": rows, "trial": max(rows, 2 * n), "trial_slope": rows}
+        heights |= {"stages": METHODS[method].stages * rows, "scratch": stiff * 2 * n * (n + 1)} | kept
         linearised = "twin" if system.equations.jumps else "tangent"
-        Work(
+        work = Work(
             _packs(heights, len(queue)),
             heights,
             n=n,
@@ -265,13 +257,15 @@ class _Job:
             field=system.address(linearised if self.columns else "field"),
             jacobian=system.address("tangent") if stiff else 0,
             gross=system.address("gross"),
-            stepper=cache.kernel(f"steppers.{method}.step"),
             linear=system.linear.astype(float),
             logarithmic=system.logarithmic.astype(float),
             angle=system.angles.astype(float),
             queue=queue.astype(float),
             **self.values,
-        ).run("driver.advance", len(queue))
+        )
+        kernels = self.kernels | {"stepper": f"steppers.{method}.step"}
+        work.fit(kernels, ("n", "rows", "columns", "tracking", "order", "linear", "logarithmic", *heights))
+        work.run("driver.advance", len(queue))
 
 
 def _packs(heights: dict[str, int], count: int) -> int:

@@ -20,7 +20,7 @@ import llvmlite
 import llvmlite.binding as llvm
 import platformdirs
 
-ENTRY = "bifsweep_entry"
+from bifsweep.kernels import compiler
 
 _lock = threading.RLock()
 # An engine owns its code, so it is kept for the life of the process.
@@ -33,57 +33,49 @@ def folder() -> Path:
 
 def generated(identity: str, build: Callable[[], str]) -> int:
     """The address of the function `ENTRY` in the LLVM text that `build` returns."""
-    return _address("model", identity, lambda: llvm.parse_assembly(build()))
+    return _address("model", identity, build)
 
 
 @functools.cache
-def kernel(path: str) -> int:
+def kernel(path: str, fixed: compiler.Fixed = ()) -> int:
     """The address of the Numba kernel `module.function`, named relative to this package."""
+    return _address(path, _numba() + repr(fixed), lambda: compiler.fitted(_blueprint(path), fixed))
 
-    def build() -> llvm.ModuleRef:
+
+@functools.cache
+def _blueprint(path: str) -> str:
+    def build() -> bytes:
         module_name, _, function = path.rpartition(".")
         lanes = import_module(f"{__package__}.lanes")
-        text, symbol = lanes.to_llvm(getattr(import_module(f"{__package__}.{module_name}"), function))
-        module = llvm.parse_assembly(text)
-        module.get_function(symbol).name = ENTRY
-        return _optimised(module)
+        entry = getattr(import_module(f"{__package__}.{module_name}"), function)
+        return compiler.blueprint(*lanes.to_llvm(entry)).encode()
 
-    return _address(path, version("numba"), build)
+    return _kept(_name(f"{path}-blueprint", _numba()), build).decode()
 
 
-def _address(label: str, identity: str, build: Callable[[], llvm.ModuleRef]) -> int:
+def _address(label: str, identity: str, build: Callable[[], str]) -> int:
     with _lock:
-        name = f"{label}-{hashlib.sha256((_environment() + identity).encode()).hexdigest()[:32]}.bin"
+        name = _name(label, identity)
         if name not in _loaded:
-            path = folder() / name
-            code = _read(path)
-            if code is None:
-                code = _compile(build())
-                _write(path, code)
-            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+            code = _kept(name, lambda: compiler.machine_code(build()))
+            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), compiler.machine())
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
-            _loaded[name] = engine.get_function_address(ENTRY), engine
+            _loaded[name] = engine.get_function_address(compiler.ENTRY), engine
         return _loaded[name][0]
 
 
-def _optimised(module: llvm.ModuleRef) -> llvm.ModuleRef:
-    for function in module.functions:
-        if not function.is_declaration:
-            function.linkage = "external" if function.name == ENTRY else "internal"
-    options = llvm.create_pipeline_tuning_options(speed_level=2)
-    options.loop_unrolling = options.loop_vectorization = options.loop_interleaving = False
-    options.slp_vectorization = False
-    builder = llvm.create_pass_builder(_machine(), options)
-    builder.getModulePassManager().run(module, builder)
-    return module
+def _name(label: str, identity: str) -> str:
+    return f"{label}-{hashlib.sha256((_environment() + identity).encode()).hexdigest()[:32]}.bin"
 
 
-def _compile(module: llvm.ModuleRef) -> bytes:
-    machine = _machine()
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
-    module.verify()
-    return bytes(machine.emit_object(module))
+def _kept(name: str, build: Callable[[], bytes]) -> bytes:
+    path = folder() / name
+    content = _read(path)
+    if content is None:
+        content = build()
+        _write(path, content)
+    return content
 
 
 def _read(path: Path) -> bytes | None:
@@ -110,22 +102,8 @@ def _checksum(path: Path, code: bytes) -> bytes:
 
 
 @functools.cache
-def _cpu() -> tuple[str, str]:
-    """The name and features of the CPU to compile for. Numba's variables choose another, as in Numba."""
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    name = os.environ.get("NUMBA_CPU_NAME")
-    try:
-        features = "" if name == "generic" else llvm.get_host_cpu_features().flatten()
-    except RuntimeError:
-        features = ""
-    return name or llvm.get_host_cpu_name(), os.environ.get("NUMBA_CPU_FEATURES", features)
-
-
-def _machine() -> llvm.TargetMachine:
-    name, features = _cpu()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
+def _numba() -> str:
+    return version("numba")
 
 
 @functools.cache
@@ -133,4 +111,4 @@ def _environment() -> str:
     sources = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         sources.update(path.read_bytes())
-    return repr((sources.hexdigest(), llvmlite.__version__, llvm.get_process_triple(), _cpu()))
+    return repr((sources.hexdigest(), llvmlite.__version__, llvm.get_process_triple(), compiler.cpu()))

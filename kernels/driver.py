@@ -6,29 +6,20 @@ import numpy as np
 
 from bifsweep.kernels.codegen.vector import WIDTH
 from bifsweep.kernels.lanes import (
-    Flags,
-    Pack,
-    bits,
     evaluate,
     invoke,
     kernel,
     larger,
     pack,
-    rough_exp2,
-    rough_log2,
     slot,
     smaller,
-    spread,
     where,
 )
 from bifsweep.kernels.sizes import GONE, lift, set_floors
-from bifsweep.kernels.watch import accepted, cross
 from bifsweep.kernels.work import LIFT, Status, Work
 
 RUNNING, ARRIVED, OUT_OF_STEPS, ESCAPED, STALLED = map(float, Status)
 
-_LOG2_SAFETY = math.log2(0.92)
-_LOG2_LEAST_FACTOR, _LOG2_MOST_FACTOR = math.log2(0.2), math.log2(6.0)
 # A run stops this far before a switch, relatively, and goes on as far after it.
 _MARGIN = 1e-13
 
@@ -75,64 +66,6 @@ def _begin_chunk(work: Work, packs: int) -> None:
             # An angle must not turn past its section unseen.
             if work.angle[i]:
                 work.limit[p] = smaller(work.limit[p], 1.0 / abs(work.slope[i, p]))
-        _choose_step(work, p)
-
-
-@kernel
-def _choose_step(work: Work, p: Pack) -> Flags:
-    work.h[p] = smaller(work.h[p], work.limit[p])
-    going = (work.status[p] <= RUNNING) & (work.t[p] < work.stop[p])
-    work.dt[p] = where(going, smaller(work.h[p], work.stop[p] - work.t[p]), 0.0)
-    return going
-
-
-@kernel
-def _watch(work: Work, p: Pack, index: int) -> None:
-    before, after = spread(0.0), spread(0.0)
-    for i in range(work.n):
-        before += work.section[i, p] * work.y[i, p]
-        after += work.section[i, p] * work.trial[i, p]
-    crossed = bits(accepted(work, p) & (before < work.level[p]) & (after >= work.level[p]))
-    lane = index * WIDTH
-    while crossed:
-        if crossed & 1:
-            cross(work, slot(work, lane))
-        crossed >>= 1
-        lane += 1
-
-
-@kernel
-def _settle(work: Work, packs: int) -> int:
-    """Accept or refuse each lane's step and choose its next. Returns 0 once all lanes rest."""
-    busy, gain = 0, 0.5 / work.order
-    for j in range(packs * work.tracking):
-        _watch(work, pack(work, j), j)
-    if work.measure:
-        invoke(work, work.measure, packs)
-    for j in range(packs):
-        p = pack(work, j)
-        t, h, dt = work.t[p], work.h[p], work.dt[p]
-        going = dt > 0.0
-        ok = going & (work.error[p] <= 1.0)
-        for i in range(work.rows):
-            y = where(ok, work.trial[i, p], work.y[i, p])
-            work.y[i, p] = y
-            work.slope[i, p] = where(ok, work.trial_slope[i, p], work.slope[i, p])
-            if work.tracking and i < work.n:
-                work.low[i, p], work.high[i, p] = smaller(work.low[i, p], y), larger(work.high[i, p], y)
-        work.t[p] = where(ok, where(dt < work.stop[p] - t, t + dt, work.stop[p]), t)
-        work.steps[p] += where(going, 1.0, 0.0)
-
-        # Gustafsson's PI control: the last error calms a step that sits at the limit of stability.
-        log_error = rough_log2(work.error[p])
-        change = _LOG2_SAFETY - gain * (0.7 * log_error - where(ok, 0.4 * work.log_error[p], 0.0))
-        factor = rough_exp2(smaller(larger(change, _LOG2_LEAST_FACTOR), _LOG2_MOST_FACTOR))
-        # A step that was cut short to meet a stop says little about the next one.
-        whole = going & ~(ok & (dt < h))
-        work.h[p] = where(whole, dt * factor, h)
-        work.log_error[p] = where(whole & ok, larger(log_error, -26.0), work.log_error[p])
-        busy |= bits(_choose_step(work, p))
-    return busy
 
 
 @kernel
@@ -185,10 +118,7 @@ def advance(work: Work, count: int) -> None:
             if work.clock or work.sample_count:
                 _schedule(work, at)
         _begin_chunk(work, packs)
-        for _ in range(work.chunk):
-            invoke(work, work.stepper, packs)
-            if not _settle(work, packs):
-                break
+        invoke(work, work.stride, packs)
         _end_chunk(work, packs)
         for lane in range(busy - 1, -1, -1):
             at = slot(work, lane)

@@ -8,7 +8,7 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeVar, get_type_hints
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import njit, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
@@ -25,7 +25,8 @@ from numba.extending import (
 from bifsweep.kernels import records
 from bifsweep.kernels.codegen import elementary
 from bifsweep.kernels.codegen.emit import POINTER, SIGNATURE
-from bifsweep.kernels.codegen.vector import DOUBLE, DOUBLES, FLAGS, INT, WIDTH, Mask, Vec, splat
+from bifsweep.kernels.codegen.vector import DOUBLE, DOUBLES, FLAGS, INT, WIDTH, Mask, Vec, declare, splat
+from bifsweep.kernels.compiler import WORD, WORD_READER
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # In annotations: a float for each lane of a pack, a truth value for each, and a pack's place in a block.
@@ -38,7 +39,7 @@ def kernel(function: Function) -> Function:
     """Compile a function that only other kernels and `Record.run` call.
 
     Numba would optimise it anew for every caller, and unroll loops that are only a few states long. So it
-    is told not to, and `cache` optimises the whole once, which takes a third of the time.
+    is told not to, and `compiler` optimises the whole once, which takes a third of the time.
     """
     options: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "_dbg_optnone": True}
     options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -50,10 +51,7 @@ def to_llvm(entry: Any) -> tuple[str, str]:
     record = next(iter(get_type_hints(entry.py_func).values()))
     signature = (_Record(record), types.int64)
     entry.compile(signature)
-    text = entry.inspect_llvm(signature).replace("noinline optnone", "alwaysinline")
-    # Otherwise `a[i] = where(ok, new, a[i])` becomes a masked store, which takes AMD's CPUs ten times longer.
-    text = text.replace(f"store {DOUBLES} ", f"store volatile {DOUBLES} ")
-    return text, entry.overloads[signature].fndesc.llvm_func_name
+    return entry.inspect_llvm(signature), entry.overloads[signature].fndesc.llvm_func_name
 
 
 class _Value(types.Type):
@@ -90,8 +88,8 @@ class _Block(_Value):
 
 
 class _Matrix(_Value):
-    # It points at its two words in the header.
-    storage = INT.as_pointer()
+    # Its address and its stride.
+    storage = ir.LiteralStructType([POINTER, INT])
 
 
 class _Record(_Value):
@@ -107,19 +105,19 @@ _KINDS = {records.Block: BLOCK, records.Matrix: MATRIX, int: types.int64, float:
 
 
 def _word(builder: ir.IRBuilder, header: ir.Value, place: int) -> ir.Value:
-    word = builder.load(builder.gep(header, [INT(place)]))
-    # A header never changes, so LLVM may keep its words in registers across stores.
-    word.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return word
+    # Numba links a copy of its own, which is never run, so any address will do.
+    binding.add_symbol(f"{WORD}{place}", 1)
+    return builder.call(declare(builder, f"{WORD}{place}", INT, *WORD_READER.args), [header])
 
 
 def read_field(builder: ir.IRBuilder, record: Any, header: ir.Value, name: str) -> ir.Value:
     place, kind = records.fields(record.record)[name]
-    if kind is records.Matrix:
-        return builder.gep(header, [INT(place)])
     word = _word(builder, header, place)
+    if kind is records.Matrix:
+        parts = builder.inttoptr(word, POINTER), _word(builder, header, place + 1)
+        return cgutils.make_anonymous_struct(builder, parts)
     if kind is records.Block:
-        return builder.inttoptr(word, POINTER)
+        return builder.gep(builder.inttoptr(read_field(builder, record, header, "base"), POINTER), [word])
     return builder.bitcast(word, DOUBLE) if kind is float else word
 
 
@@ -207,7 +205,7 @@ def _locate(builder: ir.IRBuilder, signature: Any, values: list[ir.Value]) -> ir
     base, index = values[:2]
     stride = INT(WIDTH)
     if signature.args[0] == MATRIX:
-        base, stride = builder.inttoptr(_word(builder, base, 0), POINTER), _word(builder, base, 1)
+        base, stride = cgutils.unpack_tuple(builder, base, 2)
     if isinstance(signature.args[1], types.BaseTuple):
         row, column = cgutils.unpack_tuple(builder, index)
         index = builder.add(builder.mul(row, stride), column)

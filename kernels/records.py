@@ -5,7 +5,7 @@
 
 import ctypes
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, get_type_hints
 
 import numpy as np
@@ -72,26 +72,39 @@ class Record:
     numbers that are zero may be left out.
     """
 
-    # From one pack of a block to the next, in floats.
+    # The workspace's address, and the way from one pack of a block to the next, in floats.
+    base: int
     pitch: int
     packs: int
 
     def __init__(self, packs: int, heights: Mapping[str, int], **values: Floats | float) -> None:
-        layout = fields(self.__class__)  # type: ignore[arg-type]
-        height = sum(heights.values())
+        self._layout = fields(self.__class__)  # type: ignore[arg-type]
+        self._header = np.zeros(2 * len(self._layout), np.int64)
+        self._values: dict[str, Floats | float] = {}
+        height = 0
+        for name, rows in heights.items():
+            self._header[self._layout[name][0]] = height * WIDTH
+            height += rows
         self._memory = workspace(packs, height)
-        self._values = values | {"pitch": height * WIDTH, "packs": packs}
-        self._header = header = np.zeros(2 * len(layout), np.int64)
-        base = self._memory.ctypes.data
-        for name, rows in stack_rows(heights).items():
-            header[layout[name][0]] = base + rows.start * WIDTH * 8
-        for name, value in self._values.items():
-            place, kind = layout[name]
+        self.set(base=self._memory.ctypes.data, pitch=height * WIDTH, packs=packs, **values)
+
+    def set(self, **values: Floats | float) -> None:
+        self._values |= values
+        for name, value in values.items():
+            place, kind = self._layout[name]
             if isinstance(value, np.ndarray):
                 assert kind is Matrix and value.dtype == np.float64 and value.flags.c_contiguous, name
-                header[place : place + 2] = value.ctypes.data, value.shape[-1]
+                self._header[place : place + 2] = value.ctypes.data, value.shape[-1]
             else:
-                (header.view(np.float64) if kind is float else header)[place] = value
+                (self._header.view(np.float64) if kind is float else self._header)[place] = value
+
+    def fit(self, kernels: Mapping[str, str], fixed: Iterable[str]) -> None:
+        """Set fields to the addresses of kernels that are compiled for the present values of others."""
+        words, constants = self._header.tolist(), []
+        for name in fixed:
+            (place, kind), value = self._layout[name], self._values.get(name)
+            constants.append((place, tuple(np.ravel(value).tolist()) if kind is Matrix else words[place]))
+        self.set(**{field: cache.kernel(path, tuple(constants)) for field, path in kernels.items()})
 
     def run(self, path: str, count: int) -> None:
         """Call a kernel on this record, without the GIL."""

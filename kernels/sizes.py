@@ -45,7 +45,7 @@ def _floor_balances(work: Work, packs: int) -> int:
 
 @kernel
 def set_floors(work: Work, packs: int) -> None:
-    """The part of each row's error scale that holds for a whole chunk."""
+    """The part of each row's error scale that holds for a whole chunk; for tangent rows, its inverse."""
     n = work.n
     for j in range(packs):
         for i in range(n):
@@ -59,15 +59,17 @@ def set_floors(work: Work, packs: int) -> None:
         tiny_step = work.h[p] < work.tick[p] + 1e-12 * work.t[p]
         for i in range(n):
             # No relative tolerance can be met by a state that leaves exact zero as a high power of t.
-            floor = where((abs(work.y[i, p]) <= 0.0) & tiny_step, math.inf, work.floor[i, p] + _TINY)
-            work.floor[i, p] = floor if work.linear[i] else spread(1.0)
+            work.floor[i, p] = where(
+                (abs(work.y[i, p]) <= 0.0) & tiny_step, math.inf, work.floor[i, p] + _TINY
+            )
         slack = larger(work.tangent_rtol / work.rtol[p], _TANGENT_SLACK)
         for first in range(n, work.rows, n):
             length = spread(_TINY)
             for i in range(n):
                 length = larger(length, abs(work.y[first + i, p]) * work.weight[i, p])
+            inverse = 1.0 / (slack * length)
             for i in range(n):
-                work.floor[first + i, p] = slack * length / work.weight[i, p]
+                work.floor[first + i, p] = smaller(work.weight[i, p] * inverse, 1e300)
 
 
 @kernel

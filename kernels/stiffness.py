@@ -12,7 +12,7 @@ from bifsweep.kernels.runs import Runs
 from bifsweep.kernels.system import System
 
 # h times the fastest rate at which each explicit method turns unstable.
-_STABILITY_LIMIT = {"rk45": 3.3, "dop853": 6.1}
+_STABILITY_LIMIT = {"rk45": 3.5, "dop853": 6.1}
 _NEAR_THE_LIMIT = 0.5
 # A Rosenbrock step must be this many times longer than an explicit one to pay for itself.
 _WORTH = 2.5

@@ -19,6 +19,7 @@ from bifsweep.kernels.codegen.elementary import LOG_FLOOR
 from bifsweep.kernels.codegen.emit import emit
 from bifsweep.kernels.codegen.graph import Node, fingerprint, in_order
 from bifsweep.kernels.codegen.vector import WIDTH
+from bifsweep.kernels.compiler import ENTRY
 from bifsweep.kernels.records import Floats, stack_rows, workspace
 
 _GENERATED = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 3)
@@ -148,7 +149,7 @@ class System:
 
     def _address(self, name: str) -> int:
         build = getattr(self, f"_{name}_program")
-        return cache.generated(name + self._identity, lambda: emit(cache.ENTRY, *build()))
+        return cache.generated(name + self._identity, lambda: emit(ENTRY, *build()))
 
     def _derived_program(self) -> _Program:
         inputs = [node for node in in_order(self._derived) if node.operation == "parameter"]

@@ -7,6 +7,7 @@ from bifsweep.kernels.lanes import (
     Flags,
     Lanes,
     Pack,
+    bits,
     evaluate,
     from_logarithm,
     from_row,
@@ -99,13 +100,14 @@ def _measure_states(work: Work, p: Pack) -> None:
     for i in range(work.n):
         a, b, c, d = _cubic(work, i, p)
         end = b + 2.0 * c + 3.0 * d
-        part = b / (b - end)
-        for _ in range(2):
-            part -= (b + part * (2.0 * c + 3.0 * part * d)) / (2.0 * c + 6.0 * part * d)
-        turning = ok & (b * end < 0.0) & (part > 0.0) & (part < 1.0)
-        inside = where(turning, a + part * (b + part * (c + part * d)), a)
-        work.low[i, p] = smaller(work.low[i, p], inside)
-        work.high[i, p] = larger(work.high[i, p], inside)
+        if bits(ok & (b * end < 0.0)):
+            part = b / (b - end)
+            for _ in range(2):
+                part -= (b + part * (2.0 * c + 3.0 * part * d)) / (2.0 * c + 6.0 * part * d)
+            turning = ok & (b * end < 0.0) & (part > 0.0) & (part < 1.0)
+            inside = where(turning, a + part * (b + part * (c + part * d)), a)
+            work.low[i, p] = smaller(work.low[i, p], inside)
+            work.high[i, p] = larger(work.high[i, p], inside)
 
         mean = spread(0.0)
         for node, weight in _GAUSS:

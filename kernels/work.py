@@ -35,12 +35,13 @@ class Work(Record):
     # The tangent vectors' tolerance is no tighter than this.
     tangent_rtol: float
 
-    # Addresses of the generated functions and of the stepper.
+    # Addresses of the generated functions and of the kernels that are fitted to the model's shape.
     field: int
     jacobian: int
     gross: int
     divergence: int
     stepper: int
+    stride: int
     # Addresses of the kernels in `watch`, or 0 where they are not wanted.
     measure: int
     renormalise: int

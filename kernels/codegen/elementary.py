@@ -82,7 +82,10 @@ def from_logarithm(u: Vec, unit: Vec) -> Vec:
     u = u.at_least(LOG_FLOOR).at_most(709.0)
     shifted = u * _LOG2_E + (_ROUND + 1023)
     r = u - (shifted - (_ROUND + 1023)) * (_LN2[0] + _LN2[1])
-    return _polynomial(r, (1.0, 1.0, *_EXP_SHORT)) * (shifted.bitwise(("shl", 52)) * unit)
+    square, total = r * r, _EXP_SHORT[-2] + r * _EXP_SHORT[-1]
+    for low, high in (_EXP_SHORT[4:6], _EXP_SHORT[2:4], _EXP_SHORT[:2], (1.0, 1.0)):
+        total = total * square + (low + r * high)
+    return total * (shifted.bitwise(("shl", 52)) * unit)
 
 
 def log(x: Vec) -> Vec:

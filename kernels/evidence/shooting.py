@@ -19,7 +19,13 @@ TIGHTEST, _LOOSEST = 1e-12, 3e-7
 _SLACK_FAR, _SLACK_NEAR = 30.0, 4.0
 _ITERATIONS = 9
 # Sizes of a step, in units of the orbits' scale.
-_CONVERGED, _LAST_BUT_ONE, _TOO_FAR = 2e-4, 0.008, 0.4
+_CONVERGED, _LAST_BUT_ONE, _TOO_FAR = 2e-4, 0.06, 0.4
+# A larger step is the last one if Newton's quadratic rate leaves no more than this.
+_LEFT = 3e-6
+# With a multiplier nearer to 1 than this, long steps alternate with short ones, so the last must be shorter.
+_FIRM = 0.05
+# The derivative is carried no further than this share of the way between the last two laps.
+_SHORT_STEP = 0.2
 # The error allowed in the multipliers, and a change of them with place that calls for tighter laps.
 _BLUR, _STEEP = 3e-4, 300.0
 # A multiplier this close to 1 belongs to a conserved quantity, if the lap closes to the tightest tolerance.
@@ -36,8 +42,7 @@ class Shots(Batch):
     one_signed: Bools
     converged: Bools
     neutral: Bools
-    # The last lap: its period, the change of y, and the derivative of the return map.
-    period: Floats
+    # The last lap: its change of y, and the derivative of the return map.
     change: Floats
     derivative: Floats
     # Where the run was, where the first step took it, and the change and the derivative's trace on that lap.
@@ -45,8 +50,9 @@ class Shots(Batch):
     first_iterate: Floats
     first_change: Floats
     first_trace: Floats
-    # The last step that was taken, and the trace on the lap before it.
-    size: Floats
+    # The last step that was taken, in units of the scale, and the derivative and its trace on the lap before.
+    step: Floats
+    earlier: Floats
     trace: Floats
 
 
@@ -64,10 +70,10 @@ def shoot(system: System, orbits: Orbits, controls: Controls, one_signed: Bools,
         orbits=orbits,
         one_signed=one_signed,
         start=runs.y.copy(),
-        derivative=np.zeros((n - 1, n - 1, count)),
+        **{name: np.zeros((n - 1, n - 1, count)) for name in ("derivative", "earlier")},
         **{name: np.zeros(count, bool) for name in ("converged", "neutral")},
-        **{name: np.full(count, np.nan) for name in ("period", "first_trace", "size", "trace")},
-        **{name: np.full((n, count), np.nan) for name in ("change", "first_iterate", "first_change")},
+        **{name: np.full(count, np.nan) for name in ("first_trace", "trace")},
+        **{name: np.full((n, count), np.nan) for name in ("change", "first_iterate", "first_change", "step")},
     )
     active = np.flatnonzero(_iterate(system, shots, controls))
     for _ in range(_ITERATIONS - 1):
@@ -84,7 +90,7 @@ def _trace(system: System, shots: Shots) -> Floats:
     """Of the last derivative, over the states that take part."""
     orbits = shots.orbits
     live = np.take_along_axis(~orbits.gone & ~orbits.idle, across(orbits.section, system.n), axis=0)
-    return sum((shots.derivative[i, i] * live[i] for i in range(system.n - 1)), np.zeros(len(shots.period)))
+    return sum((shots.derivative[i, i] * live[i] for i in range(system.n - 1)), np.zeros(len(shots.trace)))
 
 
 def _newton_step(
@@ -106,15 +112,16 @@ def _iterate(system: System, shots: Shots, controls: Controls) -> Bools:
     """One lap and one step. Returns which shots go on."""
     orbits, runs, logarithmic = shots.orbits, shots.orbits.runs, system.logarithmic[:, None]
     lap, shots.derivative = return_map(system, orbits, controls)
-    shots.period, shots.change = lap.period, lap.change
+    shots.change = lap.change
     step, pivot, leftover = _newton_step(system, orbits, lap, shots.derivative)
 
     unit = np.where(logarithmic, 1.0, runs.y)
     vanishing = (logarithmic | shots.one_signed) & (lap.change / unit < 0) & (abs(step / unit + 1) < 0.4)
     revived = orbits.gone & ~logarithmic & (abs(lap.change) > np.sqrt(_TRACE) * abs(shots.start))
-    size = np.where(vanishing, 0.0, abs(step) / orbits.scale).max(axis=0)
     moved = runs.y + np.where(revived, lap.change, np.where(logarithmic, np.log1p(step), step))
     moved = np.where(vanishing, np.where(logarithmic, OUT_OF_SIGHT, _TRACE * shots.start), moved)
+    step = np.where(vanishing, 0.0, step / orbits.scale)
+    size = abs(step).max(axis=0)
 
     # A step from too loose a lap is not taken.
     shots.neutral = pivot <= NEUTRAL
@@ -131,17 +138,33 @@ def _iterate(system: System, shots: Shots, controls: Controls) -> Bools:
 
     failed = ~lap.closed | (taken & ~((size < _TOO_FAR) & (leftover * orbits.amplitude < _CLOSES)))
     failed |= (orbits.gone & logarithmic & ~(lap.change < 0)).any(axis=0) | ~np.isfinite(runs.y).all(axis=0)
-    # The multipliers come from this lap, so what is left of the way must not change them.
-    slope = abs(trace - shots.trace) / np.maximum(shots.size, 10 * runs.rtol)
-    blur = np.where(np.isnan(slope), _STEEP * orbits.crossings**3, slope) * size
-    settled = (
-        (size < _CONVERGED)
-        & (blur < np.minimum(_BLUR * orbits.crossings, 0.02 * np.maximum(pivot, 100 * NEUTRAL)))
-        & (runs.rtol <= 2 * needed)
-    )
-    needed = np.maximum(needed / np.fmax(slope / _STEEP, 1.0), TIGHTEST)
-    settled &= ~(vanishing | revived).any(axis=0)
-    shots.size, shots.trace = np.where(taken, size, shots.size), np.where(taken, trace, shots.trace)
+    settled, slope = _settle(shots, step, trace, taken, pivot)
+    settled &= (runs.rtol <= 2 * needed) & ~(vanishing | revived).any(axis=0)
     shots.converged = ~failed & taken & settled
+    needed = np.maximum(needed / np.fmax(slope / _STEEP, 1.0), TIGHTEST)
     runs.rtol = needed * np.where((size > _LAST_BUT_ONE) & ~shots.neutral, _SLACK_NEAR, 1.0)
     return ~failed & ~shots.converged
+
+
+def _settle(shots: Shots, step: Floats, trace: Floats, taken: Bools, pivot: Floats) -> tuple[Bools, Floats]:
+    """Note a step. Returns where it can be the last, and how fast the trace changes with place.
+
+    The multipliers come from the lap before that step. As far as it follows the line of the step before, the
+    derivative is carried along; the rest of it must not change them.
+    """
+    size, before, crossings = abs(step).max(axis=0), abs(shots.step).max(axis=0), shots.orbits.crossings
+    share = sum(step * shots.step) / sum(shots.step**2)
+    share = np.where(abs(share) < _SHORT_STEP, share, 0.0)
+    aside = np.fmin(abs(step - share * shots.step).max(axis=0) + size * before, size)
+    slope = abs(trace - shots.trace) / np.maximum(before, 10 * shots.orbits.runs.rtol)
+    blur = np.where(np.isnan(slope), _STEEP * crossings**3, slope) * aside
+    quadratic = size**3 * crossings**2 < _LEFT * np.minimum(before, _LAST_BUT_ONE) ** 2
+    near = np.where(
+        pivot > _FIRM, (size < _CONVERGED) | quadratic, size < _CONVERGED * np.maximum(pivot / _FIRM, _FIRM)
+    )
+
+    latest = shots.derivative
+    shots.derivative = latest + share * (latest != 0) * (latest - shots.earlier)
+    shots.earlier = np.where(taken, latest, shots.earlier)
+    shots.step, shots.trace = np.where(taken, step, shots.step), np.where(taken, trace, shots.trace)
+    return near & (blur < np.minimum(_BLUR * crossings, 0.02 * np.maximum(pivot, 100 * NEUTRAL))), slope

@@ -4,7 +4,7 @@ from scipy.integrate import DOP853
 
 from bifsweep.kernels.lanes import kernel, pack, spread
 from bifsweep.kernels.steppers.explicit import runge_kutta
-from bifsweep.kernels.steppers.tools import slope_sum, tolerance
+from bifsweep.kernels.steppers.tools import slope_sum, weighed
 from bifsweep.kernels.work import Work
 
 _run_stages = runge_kutta([*DOP853.A[1:].tolist(), DOP853.B.tolist()])
@@ -21,7 +21,7 @@ def step(work: Work, packs: int) -> None:
         fifth, third = spread(0.0), spread(0.0)
         for i in range(work.rows):
             # The last slope is in neither estimate, but a step must not end where it is NaN.
-            weight = factor / tolerance(work, i, p) + 0.0 * work.trial_slope[i, p]
+            weight = weighed(work, i, p, factor) + 0.0 * work.trial_slope[i, p]
             e5, e3 = _error5(work, i, p) * weight, _error3(work, i, p) * weight
             fifth += e5 * e5
             third += e3 * e3

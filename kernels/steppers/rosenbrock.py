@@ -6,7 +6,7 @@ import numpy as np
 
 from bifsweep.kernels.lanes import evaluate, from_row, kernel, larger, pack, spread, where
 from bifsweep.kernels.records import Block
-from bifsweep.kernels.steppers.tools import tolerance
+from bifsweep.kernels.steppers.tools import weighed
 from bifsweep.kernels.work import Work
 
 _GAMMA = 0.25
@@ -125,6 +125,6 @@ def step(work: Work, packs: int) -> None:
         p = pack(work, j)
         total = spread(0.0)
         for i in range(rows):
-            ratio = last[i, p] / tolerance(work, i, p) + 0.0 * slope[i, p]
+            ratio = weighed(work, i, p, last[i, p]) + 0.0 * slope[i, p]
             total += ratio * ratio
         work.error[p] = total / (work.rtol[p] * work.rtol[p])

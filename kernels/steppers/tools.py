@@ -85,8 +85,10 @@ def slope_sum(weights: Weights) -> Any:
 
 
 @kernel
-def tolerance(work: Work, i: int, p: Pack) -> Lanes:
-    """Row i's tolerance over rtol. A logarithm's is 1, however large it grows."""
-    if i < work.n and work.linear[i]:
-        return larger(abs(work.y[i, p]), abs(work.trial[i, p])) + work.floor[i, p]
-    return work.floor[i, p]
+def weighed(work: Work, i: int, p: Pack, error: Lanes) -> Lanes:
+    """An error in row i over that row's scale. A logarithm's scale is 1, however large it grows."""
+    if i >= work.n:
+        return error * work.floor[i, p]
+    if work.linear[i]:
+        return error / (larger(abs(work.y[i, p]), abs(work.trial[i, p])) + work.floor[i, p])
+    return error

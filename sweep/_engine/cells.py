@@ -19,7 +19,7 @@ from bifsweep.kernels.records import Floats
 from bifsweep.kernels.system import System
 
 # Floats that a block's Jacobians and constants may take; the rest of its memory is a multiple of that.
-_BLOCK_FLOATS = 1_000_000
+_BLOCK_FLOATS = 2_500_000
 
 _lock = threading.Lock()
 

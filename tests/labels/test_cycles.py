@@ -160,5 +160,6 @@ def test_a_weak_focus_is_never_a_cycle():
 
 def test_just_before_a_doubling_the_period_is_still_single():
     """The multiplier crosses -1 at g = 0.2655818."""
-    ds = run(DUFFING, {"x": 1, "v": 0}, {"g": 0.2}, axes={"g": [0.26532, 0.26552, 0.2657]})
-    assert ds.locking.values.tolist() == [1, 1, 2]
+    g = np.r_[np.linspace(0.2653, 0.26557, 136), np.linspace(0.26562, 0.2657, 9)]
+    ds = run(DUFFING, {"x": 1, "v": 0}, {"g": 0.2}, axes={"g": g})
+    np.testing.assert_array_equal(ds.locking, np.where(g < 0.2655818, 1, 2))

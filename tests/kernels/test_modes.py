@@ -1,0 +1,60 @@
+"""Eigenvalues and eigenvectors against LAPACK, on easy and on awkward matrices."""
+
+import numpy as np
+import pytest
+
+from bifsweep.kernels.closed_form import decompose
+from bifsweep.kernels.matrices import modes
+
+COUNT = 2000
+
+
+def matrices(kind, n):
+    generator = np.random.default_rng(n)
+    a = generator.normal(size=(n, n, COUNT))
+    if kind == "triangular":
+        a[-1, :-1] = 0
+    if kind == "stiff":
+        a *= 10 ** generator.uniform(-5, 5, (n, 1, COUNT))
+    if kind == "whole numbers":
+        # Many of these are singular, defective or have eigenvalues twice.
+        a = generator.integers(-1, 2, a.shape).astype(float)
+    return a
+
+
+@pytest.fixture(autouse=True)
+def quiet():
+    with np.errstate(all="ignore"):
+        yield
+
+
+@pytest.mark.parametrize("n", range(1, 6))
+@pytest.mark.parametrize("kind", ["dense", "triangular", "stiff", "whole numbers"])
+def test_modes_match_lapack(kind, n):
+    a = matrices(kind, n)
+    (values, basis, _), exact = modes(a), np.linalg.eig(a.transpose(2, 0, 1))[0].T
+    for part in (np.real, np.imag):
+        error = abs(np.sort(part(values), axis=0) - np.sort(part(exact), axis=0))
+        assert (error <= 1e-9 * abs(exact).max(axis=0)).all()
+    assert np.array_equal(np.sort(np.sign(values.real), axis=0), np.sort(np.sign(exact.real), axis=0))
+
+    # A pair's second column is the imaginary part of its lower eigenvector.
+    partner = np.where(values.imag > 0, np.roll(basis, -1, axis=1), np.roll(basis, 1, axis=1))
+    residual = np.einsum("ijr,jkr->ikr", a, basis) - values.real * basis - values.imag * partner
+    assert (abs(residual).max(axis=(0, 1)) <= 1e-10 * abs(a).max(axis=(0, 1))).all()
+
+
+@pytest.mark.parametrize("n", range(1, 5))
+def test_the_closed_form_serves_most_matrices_and_is_the_same_in_any_batch(n):
+    a = matrices("triangular", n)
+    together = decompose(a)
+    assert together[-1].mean() > 0.95
+    for run in range(20):
+        for whole, alone in zip(together, decompose(a[..., run : run + 1]), strict=True):
+            np.testing.assert_array_equal(whole[..., run], alone[..., 0])
+
+
+def test_a_matrix_with_nan_spares_the_rest():
+    a = matrices("dense", 3)[..., :3]
+    a[0, 0, 1] = np.nan
+    assert np.isnan(modes(a)[0]).any(axis=0).tolist() == [False, True, False]
