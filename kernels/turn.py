@@ -5,7 +5,7 @@ import numpy as np
 from bifsweep.kernels.advance import END_OF_TIME, advance
 from bifsweep.kernels.breakdown import DIVERGENCE, explain
 from bifsweep.kernels.controls import Controls
-from bifsweep.kernels.evidence import approach, collapse, cycles, heteroclinic, rest, returns, wander
+from bifsweep.kernels.evidence import approach, collapse, cycles, funnel, heteroclinic, rest, returns, wander
 from bifsweep.kernels.evidence.findings import Findings, wrap
 from bifsweep.kernels.evidence.look import Look, state_range
 from bifsweep.kernels.evidence.timing import Timing
@@ -62,6 +62,7 @@ class Turn:
         self._explain_breakdowns()
         self._seek_rest()
         self._seek_cycles()
+        self._seek_funnels()
         self._seek_wandering()
         self._seek_saddle_cycles()
         self._give_up()
@@ -141,6 +142,35 @@ class Turn:
             done, found, steps = cycles.examine(system, *chosen, last[0][:, tried], self.controls)
             pool.extra_steps[which[tried]] += steps - runs.steps[tried]
             self.decide(which[tried[done]], found)
+
+    def _seek_funnels(self) -> None:
+        system, pool = self.system, self.pool
+        asked = self.open & self.timing.steady
+        creep, stuck = self.creep * asked, self.closing & self.mature & asked
+        which, outward = funnel.suspected(
+            system, pool.runs, pool.section, creep, stuck, pool.earlier, self.number
+        )
+        if not len(which):
+            return
+        slow, focus = funnel.find_focus(system, pool.runs.take(which), self.look.take(which), outward)
+        which = which[slow]
+        if not len(which):
+            return
+        runs, look = pool.runs.take(which), self.look.take(which)
+        caught, factor, steps = funnel.examine(system, runs, look, focus, self.controls)
+        pool.extra_steps[which] += steps
+        focus.modes.shortcut, moved = factor, np.flatnonzero(np.isfinite(factor))
+        pool.approach.put(which[moved], focus.modes.take(moved))
+        done = np.flatnonzero(caught)
+        roots, values, absent = (
+            focus.roots.take(done),
+            focus.modes.values[:, done],
+            look.absent[: system.states, done],
+        )
+        no = np.zeros(len(done), bool)
+        self.decide(
+            which[done], rest.describe(system, self.controls, roots.x, absent, roots.jacobian, values, no)
+        )
 
     def _seek_wandering(self) -> None:
         system, pool = self.system, self.pool

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 _COMMUTATIVE = ("add", "mul")
@@ -109,15 +109,15 @@ class Graph:
         return None
 
 
-def in_order(roots: Iterable[Node], known: Iterable[Node] = ()) -> list[Node]:
+def in_order(roots: Iterable[Node], known: Container[Node] = ()) -> list[Node]:
     """The nodes that the roots need, each after its arguments; `known` ones are not entered."""
-    seen, order = set(known), []
+    seen, order = set[Node](), []
     stack = [(root, False) for root in reversed(list(roots))]
     while stack:
         node, ready = stack.pop()
         if ready:
             order.append(node)
-        elif node not in seen:
+        elif node not in seen and node not in known:
             seen.add(node)
             stack.append((node, True))
             stack.extend((argument, False) for argument in reversed(node.arguments))

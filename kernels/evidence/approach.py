@@ -101,6 +101,17 @@ class Approach(Batch):
         return holds & (leading.real <= tiny)
 
 
+def coordinates(system: System, root: Floats, constants: Floats) -> Floats:
+    return np.where(
+        system.logarithmic[: system.states, None], np.log(root / constants[: system.states]), root
+    )
+
+
+def scaled_about(y: Floats, centre: Floats, factor: Floats) -> Floats:
+    """A population that is absent from the centre stays as it is."""
+    return np.where(np.isfinite(centre), centre + factor * (y - centre), y)
+
+
 def skip_ahead(system: System, runs: Runs, approach: Approach) -> Bools:
     """Move runs that spiral towards a newborn cycle to its radius, which saves a time of order 1/a.
 
@@ -109,8 +120,7 @@ def skip_ahead(system: System, runs: Runs, approach: Approach) -> Bools:
     moved = np.isfinite(approach.shortcut)
     which, n = np.flatnonzero(moved), system.states
     if len(which):
-        y, root, unit = runs.y[:n, which], approach.root[:, which], runs.constants[:n, which]
-        centre = np.where(system.logarithmic[:n, None], np.log(root / unit), root)
-        runs.y[:n, which] = np.where(np.isfinite(centre), centre + approach.shortcut[which] * (y - centre), y)
+        centre = coordinates(system, approach.root[:, which], runs.constants[:, which])
+        runs.y[:n, which] = scaled_about(runs.y[:n, which], centre, approach.shortcut[which])
         approach.shortcut[which] = approach.distance[:, which] = np.nan
     return moved

@@ -26,6 +26,7 @@ from bifsweep.kernels.system import System
 # The nonlinear part of the return map may be this share of the contraction.
 _NONLINEAR = 0.3
 _ON_THE_CYCLE = 1e-4
+_WIDER = 1.5
 # Even the tightest lap cannot tell two crossings apart under this distance.
 _SAME_POINT = 2e-6
 # Turns smaller than this share of a state's range are no peaks.
@@ -117,10 +118,11 @@ def _describe(
         np.where(live, abs(lap.change) / orbits.scale, 0.0).max(axis=0) < 10 * _ON_THE_CYCLE
     )
     sound &= ~(orbits.gone & system.logarithmic[:, None] & (lap.stretch.high > LOG_FLOOR)).any(axis=0)
-    # Shooting can also close a lap by shrinking it onto an equilibrium.
+    # Shooting can also close a lap by shrinking it onto an equilibrium, or by leaping to a far wider cycle.
     at = orbits.section.state, np.arange(len(runs))
-    sound &= (lap.stretch.high - lap.stretch.low)[at] > 0.05 * orbits.amplitude * size[at] * (
-        orbits.section.wrap == 0
+    swing, seen = (lap.stretch.high - lap.stretch.low)[at], (look.high - look.low)[at]
+    sound &= (orbits.section.wrap > 0) | (swing > 0.05 * orbits.amplitude * size[at]) & (
+        swing < _WIDER * seen
     )
     repeats = _repeats(system, orbits, lap, live)
 

@@ -39,7 +39,7 @@ def at_the_start(system: System, runs: Runs, controls: Controls, steady: Bools) 
     x = x[:, which]
     jacobian = system.jacobian(x, runs.constants[:, which])[:n, :n]
     no = np.zeros(len(which), bool)
-    return which, _describe(system, controls, x, x[:n] == 0, jacobian, eigenvalues(jacobian), no)
+    return which, describe(system, controls, x, x[:n] == 0, jacobian, eigenvalues(jacobian), no)
 
 
 def search(system: System, runs: Runs, look: Look, steady: Bools, mature: Bools) -> Roots:
@@ -89,14 +89,14 @@ def examine(
     done = np.flatnonzero(stuck | ((growth <= tiny) & (caught | arrived | creeping)))
     critical = (creeping & ~caught & (-growth * approach.time[0] < 0.1))[done]
     roots, values = roots.take(done), approach.values[:, done]
-    found = _describe(system, controls, roots.x, absent[:, done], roots.jacobian, values, critical)
+    found = describe(system, controls, roots.x, absent[:, done], roots.jacobian, values, critical)
     if stuck.any():
         saddles = np.flatnonzero(stuck[done])
         found.put(saddles, Findings.of(system, Regime.UNDECIDED, roots.x[:, saddles], Reason.SADDLE))
     return near[done], found
 
 
-def _describe(
+def describe(
     system: System,
     controls: Controls,
     root: Floats,

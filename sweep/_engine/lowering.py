@@ -13,6 +13,9 @@ from bifsweep.kernels.system import Equations
 _LARGEST_MULTIPLIED_POWER = 64
 # Below this, a quotient of the form 0/0 is replaced by its series.
 _SERIES_RANGE = 0.01
+# About how many multiplications' time an operation takes to give its result.
+_DELAYS = {"neg": 0, "abs": 0, "add": 1, "sub": 1, "mul": 1, "div": 4, "sqrt": 5}
+_FUNCTION_DELAY = 12
 _SAME_NAME = ("exp", "log", "sin", "cos", "tanh", "asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh")
 _JUMPING = (Heav, Choose, sympy.sign, sympy.floor, sympy.ceiling, sympy.Mod)
 
@@ -59,11 +62,13 @@ def lower(model: Symbolic, angles: Sequence[bool], logarithms: bool = True) -> E
     graph, n = Graph(), len(model.states)
     known = {x: graph.input("state", i) for i, x in enumerate([*model.states, model.time])}
     known |= {p: graph.input("parameter", j) for j, p in enumerate(model.parameters)}
-    lowering = _Lowering(graph, known, set(map(known.__getitem__, model.states)))
     logarithmic = [
         logarithms and g is not None and not angle
         for g, angle in zip(model.growth_rates, angles, strict=True)
     ]
+    lowering = _Lowering(
+        graph, known, dict(zip(map(known.__getitem__, model.states), logarithmic, strict=True))
+    )
     rates = [
         lowering(g if is_log else f)
         for f, g, is_log in zip(model.equations, model.growth_rates, logarithmic, strict=True)
@@ -95,8 +100,10 @@ def _ratios(rates: Sequence[Node], all_gone: dict[Node, Node]) -> tuple[int, ...
 class _Lowering:
     """What depends on parameters alone is gathered in each sum and product, to be computed once a run."""
 
-    def __init__(self, graph: Graph, known: dict[sympy.Expr, Node], states: set[Node]) -> None:
-        self.graph, self.known, self.states = graph, known, states
+    def __init__(self, graph: Graph, known: dict[sympy.Expr, Node], states: dict[Node, bool]) -> None:
+        """`states` tells which are logarithmic."""
+        self.graph, self.known, self.states = graph, known, set(states)
+        self.ready = {x: _FUNCTION_DELAY * logarithmic for x, logarithmic in states.items()}
         self.jumps = False
 
     def __call__(self, expression: sympy.Expr) -> Node:
@@ -111,7 +118,7 @@ class _Lowering:
         if expression.is_Add:
             terms = [self(term) for term in expression.args]
             fixed = self.graph.total([term for term in terms if "state" not in term.reads])
-            return self.graph.total([fixed, *(term for term in terms if "state" in term.reads)])
+            return self.graph.total([fixed, *self._soonest_first(terms)])
         if expression.is_Mul or expression.is_Pow:
             return self._product(sympy.Mul.make_args(expression))
         arguments = [self(argument) for argument in expression.args]
@@ -131,9 +138,20 @@ class _Lowering:
         product = math.prod((x for x in above if "state" not in x.reads), start=self.graph.number(1))
         for x in below:
             product = product if "state" in x.reads else product / x
-        # Division is slow, so terms with one denominator share its reciprocal, which is ready last.
-        varying = [x for x in above if "state" in x.reads] + [1 / x for x in below if "state" in x.reads]
-        return math.prod(varying, start=product)
+        # Division is slow, so terms with one denominator share its reciprocal.
+        return math.prod(self._soonest_first([*above, *(1 / x for x in below)]), start=product)
+
+    def _soonest_first(self, nodes: Sequence[Node]) -> list[Node]:
+        """Those that vary, in the order in which the CPU has them, so that little is left after the last."""
+        varying = [x for x in nodes if "state" in x.reads]
+        for node in in_order(varying, known=self.ready):
+            delay = (
+                _DELAYS.get(node.operation, _FUNCTION_DELAY)
+                if node.arguments and "state" in node.reads
+                else 0
+            )
+            self.ready[node] = delay + max((self.ready[x] for x in node.arguments), default=0)
+        return sorted(varying, key=self.ready.__getitem__)
 
     def _power(self, base: sympy.Expr, exponent: sympy.Expr) -> Node:
         x = self(base)

@@ -18,7 +18,7 @@ LONGEST_SECONDS = 10.0
 # Small sweeps are cut into this many tiles, to give every core some.
 WANTED_TILES = 16
 FEWEST_CELLS = 16
-MOST_CELLS = 20_000
+MOST_CELLS = 50_000
 MOST_BYTES = 32_000_000
 # Refinement saves more in larger squares, and computes only a few of their cells.
 REFINED_CELLS = 256 * 256

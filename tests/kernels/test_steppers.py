@@ -42,12 +42,13 @@ def even_steps(method, h, t_end, tangents=None):
 
 @pytest.mark.parametrize(
     ("method", "order", "h"),
-    [("rk4", 4, 1 / 32), ("rk45", 5, 1 / 16), ("dop853", 8, 1 / 2), ("rosenbrock", 4, 1 / 32)],
+    [("rk4", 4, 1 / 32), ("rk45", 5, 1 / 8), ("dop853", 8, 1 / 2), ("rosenbrock", 4, 1 / 32)],
 )
 def test_order_of_convergence(method, order, h):
     exact = reference(mixed, [0.3, -0.2], 4)
     coarse, fine = (np.linalg.norm(even_steps(method, step, 4) - exact) for step in (h, h / 2))
-    assert np.log2(coarse / fine) == pytest.approx(order, abs=0.4)
+    # Tsitouras made his leading error term so small that the next one shows.
+    assert -0.4 < np.log2(coarse / fine) - order < (1.2 if method == "rk45" else 0.4)
 
 
 @pytest.mark.parametrize("method", ["rk45", "dop853", "rosenbrock"])
