@@ -13,22 +13,17 @@ LARGEST = 4
 _RESIDUAL, _CLEAR, _APART = 1e-12, 1e-6, 1e-4
 # Entries of an eigenvector under this share of the largest are rounding.
 _NOISE = 1e-13
+# The least determinant of the basis.
+_INDEPENDENT = 1e-5
 # A vector in no special direction.
 _PROBE = np.array([0.913, -0.571, 0.737, 0.419])
 
 
-def decompose(a: Floats) -> tuple[Floats, Floats, Floats, Bools]:
-    """The eigenvalues' real and imaginary parts, a basis as in `matrices.modes`, and where they are sound."""
+def decompose(a: Floats) -> tuple[Floats, Floats, Floats, Floats, Bools]:
+    """As `matrices.modes`, with the eigenvalues' real and imaginary parts apart; and where all is sound."""
     n, size = len(a), abs(a).max(axis=(0, 1))
     a = a / size
-    # Faddeev and LeVerrier: the adjugate of x - a is a polynomial in x with these matrices.
-    coefficients, adjugate, product = [np.ones_like(size)], [np.eye(n)[..., None]], a
-    for k in range(1, n + 1):
-        coefficients.append(sum(product[i, i] for i in range(n)) * (-1 / k))
-        if k < n:
-            adjugate.append(product + adjugate[0] * coefficients[-1])
-            product = _times(a, adjugate[-1])
-
+    coefficients, adjugate = _characteristic(a)
     re, im = _roots(*coefficients[1:])
     value, slope = (
         _at(coefficients, re, im),
@@ -48,7 +43,22 @@ def decompose(a: Floats) -> tuple[Floats, Floats, Floats, Bools]:
     for k in range(1, n):
         sound &= (abs(re[k:] - re[:-k]) + abs(im[k:] - im[:-k])).min(axis=0) > _APART * radius
     basis = np.where(im < 0, v, u)
-    return re * size, im * size, basis * (abs(basis) > _NOISE), sound
+    basis *= abs(basis) > _NOISE
+    coefficients, adjugate = _characteristic(basis)
+    inverse = -adjugate[-1] / coefficients[-1]
+    return re * size, im * size, basis, inverse, sound & (abs(coefficients[-1]) > _INDEPENDENT)
+
+
+def _characteristic(a: Floats) -> tuple[list[Floats], list[Floats]]:
+    """The determinant and the adjugate of x - a as polynomials in x, after Faddeev and LeVerrier."""
+    n = len(a)
+    coefficients, adjugate, product = [np.ones(a.shape[-1])], [np.eye(n)[..., None]], a
+    for k in range(1, n + 1):
+        coefficients.append(sum(product[i, i] for i in range(n)) * (-1 / k))
+        if k < n:
+            adjugate.append(product + adjugate[0] * coefficients[-1])
+            product = _times(a, adjugate[-1])
+    return coefficients, adjugate
 
 
 def _times(a: Floats, b: Floats) -> Floats:
@@ -73,7 +83,7 @@ def _roots(*c: Floats) -> tuple[Floats, Floats]:
         re, im = np.sqrt(np.maximum(square, 0.0)), np.sqrt(np.maximum(-square, 0.0))
         return np.array([middle + re, middle - re]), np.array([im, -im])
     if len(c) == 3:
-        root, shift = _largest_root(*c), 0.0
+        root, shift = _largest_root(*c), np.zeros(1)
         factors = _roots(-root), _roots(c[0] + root, c[1] + root * (c[0] + root))
     else:
         # Descartes' factors of y^4 + p y^2 + q y + r.

@@ -42,7 +42,7 @@ def kernel(function: Function) -> Function:
     is told not to, and `compiler` optimises the whole once, which takes a third of the time.
     """
     options: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "_dbg_optnone": True}
-    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "no_rewrites": True}
     return njit(**options)(function)
 
 

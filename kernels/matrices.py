@@ -62,21 +62,22 @@ def modes(a: Floats) -> tuple[Complex, Floats, Floats]:
 
     A complex pair takes two neighbouring columns, and the first has the positive imaginary part.
     """
-    n, _, count = a.shape
-    if n <= closed_form.LARGEST:
-        re, im, basis, sound = closed_form.decompose(a)
-        values = re + 1j * im
-    else:
-        values, basis, sound = np.empty((n, count), complex), np.empty(a.shape), np.zeros(count, bool)
+    if len(a) > closed_form.LARGEST:
+        return _lapack_modes(a)
+    re, im, basis, inverse, sound = closed_form.decompose(a)
+    values = re + 1j * im
     if not sound.all():
-        values[:, ~sound], basis[..., ~sound] = _lapack_modes(a[..., ~sound])
-    return values, basis, _guarded(np.linalg.inv, basis.transpose(2, 0, 1), (n, n)).transpose(1, 2, 0)
+        values[:, ~sound], basis[..., ~sound], inverse[..., ~sound] = _lapack_modes(a[..., ~sound])
+    return values, basis, inverse
 
 
-def _lapack_modes(a: Floats) -> tuple[Complex, Floats]:
+def _lapack_modes(a: Floats) -> tuple[Complex, Floats, Floats]:
     def decompose(stack: Floats) -> NDArray[Any]:
         values, vectors = np.linalg.eig(stack)
         return np.concatenate([values[:, None], vectors], axis=1)
 
-    both = _guarded(decompose, a.transpose(2, 0, 1), (len(a) + 1, len(a))).astype(complex).transpose(1, 2, 0)
-    return both[0], np.where(both[0].imag < 0, both[1:].imag, both[1:].real)
+    n = len(a)
+    both = _guarded(decompose, a.transpose(2, 0, 1), (n + 1, n)).astype(complex)
+    basis = np.where(both[:, :1].imag < 0, both[:, 1:].imag, both[:, 1:].real)
+    inverse = _guarded(np.linalg.inv, basis, (n, n))
+    return both[:, 0].T.copy(), basis.transpose(1, 2, 0), inverse.transpose(1, 2, 0)

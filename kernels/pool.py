@@ -17,7 +17,7 @@ from bifsweep.kernels.stiffness import Stiffness
 from bifsweep.kernels.system import System
 
 # The steps of the first stretch, and of later ones unless this share of the steps so far is more.
-_FIRST, _SHORTEST, _GROWTH = 512, 352, 0.35
+_FIRST, _SHORTEST, _GROWTH = 480, 352, 0.35
 # Crossings that are carried from one stretch to the next.
 REMEMBERED = 6
 # Floats of crossings that one part may hold, and runs whose arrays stay in the CPU's cache.

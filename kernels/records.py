@@ -102,7 +102,7 @@ class Record:
         """Set fields to the addresses of kernels that are compiled for the present values of others."""
         words, constants = self._header.tolist(), []
         for name in fixed:
-            (place, kind), value = self._layout[name], self._values.get(name)
+            (place, kind), value = self._layout[name], self._values.get(name, 0)
             constants.append((place, tuple(np.ravel(value).tolist()) if kind is Matrix else words[place]))
         self.set(**{field: cache.kernel(path, tuple(constants)) for field, path in kernels.items()})
 

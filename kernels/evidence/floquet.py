@@ -7,22 +7,17 @@ from bifsweep.kernels.controls import Controls
 from bifsweep.kernels.evidence.findings import descending
 from bifsweep.kernels.evidence.laps import Lap, Orbits, generic_vectors, run_lap
 from bifsweep.kernels.matrices import Complex
-from bifsweep.kernels.records import Bools, Floats, Ints
+from bifsweep.kernels.records import Bools, Floats
 from bifsweep.kernels.system import System
 
 # A lap's derivative cannot resolve a multiplier smaller than this.
 _RESOLVED = 1e-3
 
 
-def _directions(system: System, orbits: Orbits) -> Ints:
-    """How many directions lie across the flow."""
-    return (orbits.weight(system) > 0).sum(axis=0) - (orbits.section.state < system.states)
-
-
 def planar(system: System, orbits: Orbits) -> Bools:
     """Where the one exponent across the flow is the mean divergence, by Liouville's formula."""
     hidden = (orbits.idle & system.linear[:, None]).any(axis=0)
-    return (_directions(system, orbits) == 1) & ~hidden & (not system.equations.jumps)
+    return (orbits.directions(system) == 1) & ~hidden & (not system.equations.jumps)
 
 
 def exponents(
@@ -31,7 +26,7 @@ def exponents(
     """The leading non-trivial exponent, and all of them. `lap` has the contraction of planar orbits."""
     n, forced = system.states, orbits.section.state >= system.states
     invasion = np.where(orbits.gone & system.logarithmic[:, None], lap.change / lap.period, np.nan)[:n]
-    directions, zeros = _directions(system, orbits), conserved.sum(axis=0)
+    directions, zeros = orbits.directions(system), conserved.sum(axis=0)
     rates = descending(np.where(conserved, 0.0, np.log(abs(multipliers) + 1e-300) / lap.period))
     exact = planar(system, orbits) & (zeros == 0)
     if exact.any():

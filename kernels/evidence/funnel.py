@@ -124,7 +124,7 @@ def _follow(way: Floats, drive: Floats, scatter: Floats) -> tuple[Ints, Ints]:
 def _sample(
     system: System, runs: Runs, look: Look, focus: Focus, shells: Floats, controls: Controls
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Each copy's squared radius, its growth (or NaN) and that one's scatter, as [shell, run]; and the steps."""
+    """Each copy's squared radius, growth (or NaN) and scatter of that, as [shell, run]; and the steps."""
     n, count = system.states, len(runs)
     of, shell = np.tile(np.arange(count), len(shells)), shells.ravel()
     copies, modes, every = runs.take(of), focus.modes.take(of), np.arange(len(of))
@@ -148,7 +148,7 @@ def _sample(
         last_crossing=np.full(len(of), _CROSSINGS),
     )
     offset = system.to_states(stretch.returns(every, 3)[:, : system.n], copies.constants)[:, :n] - modes.root
-    square = sum(
+    square: Floats = sum(
         sum(modes.inverse[k, i, every] * offset[:, i] for i in range(n)) ** 2 for k in (pair, pair + 1)
     )
     later, earlier = np.log(square[:2] / square[1:]) / 2

@@ -39,6 +39,10 @@ class Orbits(Batch):
         """A vanishing logarithm is left out: its mean growth is read from its change."""
         return np.where(self.idle | (self.gone & system.logarithmic[:, None]), 0.0, 1 / self.scale)
 
+    def directions(self, system: System) -> Ints:
+        """How many directions lie across the flow."""
+        return (self.weight(system) > 0).sum(axis=0) - (self.section.state < system.states)
+
 
 @dataclass
 class Lap:
@@ -98,17 +102,24 @@ def across(section: Section, n: int) -> Ints:
 
 
 def return_map(system: System, orbits: Orbits, controls: Controls) -> tuple[Lap, Floats]:
-    """A lap, and its derivative in units of `scale` as [row, column, run], both over `across`."""
+    """A lap, and its derivative in units of `scale` as [row, column, run], both over `across`.
+
+    The orbits must have equally many directions, or their results would depend on one another.
+    """
     n, every, k = system.n, np.arange(len(orbits.runs)), orbits.section.state
     others, weight = across(orbits.section, n), orbits.weight(system)
-    vectors = (others[:, None] == np.arange(n)[:, None]) * np.where(weight > 0, orbits.scale, 0.0)
+    # States without weight need no tangent vector.
+    columns = np.argsort(weight[others, every] == 0, axis=0, kind="stable")[: orbits.directions(system).max()]
+    vectors = (others[columns, every][:, None] == np.arange(n)[:, None]) * np.where(
+        weight > 0, orbits.scale, 0.0
+    )
     tangents = Tangents(vectors, weight, np.zeros(len(every), bool))
-    lap = run_lap(system, orbits, controls, tangents if n > 1 else None)
+    lap = run_lap(system, orbits, controls, tangents if len(columns) else None)
     slope, vectors = lap.stretch.slope, tangents.vectors
-    vectors = (
-        vectors - (vectors[:, k, every].reshape(n - 1, 1, len(every)) / slope[k, every]) * slope
-    ) * weight
-    return lap, vectors[:, others, every].transpose(1, 0, 2)
+    vectors = (vectors - (vectors[:, k, every] / slope[k, every])[:, None] * slope) * weight
+    derivative = np.zeros((n - 1, n - 1, len(every)))
+    derivative[:, columns, every] = vectors[:, others, every].transpose(1, 0, 2)
+    return lap, derivative
 
 
 def generic_vectors(columns: int, scale: Floats, weight: Floats) -> Floats:

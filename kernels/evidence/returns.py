@@ -17,7 +17,7 @@ MOST_CROSSINGS = 256
 # Distances are relative to the run's range. Under this one, a return is as closed as it can be seen to be.
 CLOSED = 1e-4
 # A run is shot at once it seems to have no further than this to go.
-_WITHIN_REACH = 0.12
+_WITHIN_REACH = 0.16
 # A lap of fewer crossings is preferred unless a longer one closes this many times better.
 _PREFERENCE = 30.0
 _PHASES = 6

@@ -75,14 +75,17 @@ def shoot(system: System, orbits: Orbits, controls: Controls, one_signed: Bools,
         **{name: np.full(count, np.nan) for name in ("first_trace", "trace")},
         **{name: np.full((n, count), np.nan) for name in ("change", "first_iterate", "first_change", "step")},
     )
-    active = np.flatnonzero(_iterate(system, shots, controls))
-    for _ in range(_ITERATIONS - 1):
-        if not len(active):
+    going = np.ones(count, bool)
+    for _ in range(_ITERATIONS):
+        directions = orbits.directions(system)
+        for number in np.unique(directions[going]):
+            which = np.flatnonzero(going & (directions == number))
+            some = shots if len(which) == count else shots.take(which)
+            going[which] = _iterate(system, some, controls)
+            if some is not shots:
+                shots.put(which, some)
+        if not going.any():
             break
-        some = shots.take(active)
-        going = _iterate(system, some, controls)
-        shots.put(active, some)
-        active = active[going]
     return shots
 
 

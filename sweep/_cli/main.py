@@ -36,7 +36,7 @@ COMMANDS: list[str] = [
 BAD_INPUT = 2
 INTERRUPTED = 130
 BROKEN_PIPE = 141
-_GC_ALLOCATIONS = 200_000
+_GC_ALLOCATIONS = 500_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -70,6 +70,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # at exit, takes a quarter of a short command's time.
         gc.set_threshold(_GC_ALLOCATIONS)
         atexit.register(gc.freeze)
+        # Tiles use the cores already, and idle BLAS threads spin.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name such as σ must not end a long sweep on a console that cannot show it.
         sys.stdout.reconfigure(errors="backslashreplace")

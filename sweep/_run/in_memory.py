@@ -27,7 +27,7 @@ def run_in_memory(plan: Plan, machines: Machines) -> tuple[xr.Dataset, Report]:
 def _run(plan: Plan, machines: Machines) -> tuple[xr.Dataset, Report]:
     began = time.perf_counter()
     machines.prepare(plan)
-    tile_shape = machines.tile_shape(plan)
+    tile_shape = machines.tile_shape(plan, stored=False)
     arrays, report = layout.empty_arrays(plan), Report(plan)
 
     def collect(tile: Tile, found: Arrays) -> None:

@@ -56,8 +56,10 @@ class Machines:
 
         self.local.call(lambda _: prepare(plan.recipe.model, plan.recipe.settings))
 
-    def tile_shape(self, plan: Plan) -> tuple[int, ...]:
-        return self.local.call(lambda cancel: choose_tile_shape(plan, cancel))
+    def tile_shape(self, plan: Plan, stored: bool = True) -> tuple[int, ...]:
+        # A store may be resumed on other machines.
+        shared = stored or self.cluster is not None or self.local.workers > 1
+        return self.local.call(lambda cancel: choose_tile_shape(plan, cancel, shared))
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""How large tiles are, and in which order they run. Neither depends on the number of workers."""
+"""How large tiles are, and in which order they run. In a store, neither depends on the number of workers."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -32,7 +32,8 @@ STEP_SECONDS_PER_STATE = 25e-9 / 4
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def choose_tile_shape(plan: Plan, cancel: Event | None = None) -> tuple[int, ...]:
+def choose_tile_shape(plan: Plan, cancel: Event | None = None, shared: bool = True) -> tuple[int, ...]:
+    """Tiles that are not `shared` among cores need not be many."""
     fitting = max(FEWEST_CELLS, MOST_BYTES // plan.cell_bytes)
     if plan.recipe.refine:
         return squares(plan.shape, min(REFINED_CELLS, fitting))
@@ -41,8 +42,9 @@ def choose_tile_shape(plan: Plan, cancel: Event | None = None) -> tuple[int, ...
         return strips(plan.shape, max(2 * FEWEST_CELLS, ceil(plan.size / 4)))
     cost = _cell_seconds(plan, cancel)
     cells = max(TILE_SECONDS / cost, min(EFFICIENT_CELLS, LONGEST_SECONDS / cost))
-    cells = min(cells, max(plan.size / WANTED_TILES, SHORTEST_SECONDS / cost))
-    cells = min(cells, MOST_CELLS, fitting, ceil(plan.size / 2))
+    if shared:
+        cells = min(cells, max(plan.size / WANTED_TILES, SHORTEST_SECONDS / cost), ceil(plan.size / 2))
+    cells = min(cells, MOST_CELLS, fitting)
     return strips(plan.shape, max(FEWEST_CELLS, int(cells)))
 
 

@@ -32,7 +32,7 @@ def quiet():
 @pytest.mark.parametrize("kind", ["dense", "triangular", "stiff", "whole numbers"])
 def test_modes_match_lapack(kind, n):
     a = matrices(kind, n)
-    (values, basis, _), exact = modes(a), np.linalg.eig(a.transpose(2, 0, 1))[0].T
+    (values, basis, inverse), exact = modes(a), np.linalg.eig(a.transpose(2, 0, 1))[0].T
     for part in (np.real, np.imag):
         error = abs(np.sort(part(values), axis=0) - np.sort(part(exact), axis=0))
         assert (error <= 1e-9 * abs(exact).max(axis=0)).all()
@@ -42,6 +42,9 @@ def test_modes_match_lapack(kind, n):
     partner = np.where(values.imag > 0, np.roll(basis, -1, axis=1), np.roll(basis, 1, axis=1))
     residual = np.einsum("ijr,jkr->ikr", a, basis) - values.real * basis - values.imag * partner
     assert (abs(residual).max(axis=(0, 1)) <= 1e-10 * abs(a).max(axis=(0, 1))).all()
+    regular = np.linalg.cond(basis.transpose(2, 0, 1)) < 1e5
+    product = np.einsum("ijr,jkr->rik", inverse, basis)[regular]
+    np.testing.assert_allclose(product - np.eye(n), 0, atol=1e-9)
 
 
 @pytest.mark.parametrize("n", range(1, 5))

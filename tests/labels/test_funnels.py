@@ -6,7 +6,7 @@ import pytest
 import bifsweep
 from bifsweep.kernels.outcomes import Regime
 
-# A rotation whose squared radius s grows at the rate g, seen in bent coordinates, with a fast state beside it.
+# A rotation whose squared radius s grows at the rate g, in bent coordinates, with a fast state beside it.
 RINGS = bifsweep.Model(
     equations={"x": "du", "y": "dv + 2*k*u*du", "z": "u*v - 3*z"},
     definitions={

@@ -11,7 +11,7 @@ from bifsweep._cli.main import main
 def small_tiles(monkeypatch):
     """Tiles of 2 x 3 cells, so that a small grid has several, and some at its edges are cut short."""
     monkeypatch.setattr(
-        "bifsweep._run.machines.choose_tile_shape", lambda plan, cancel: (2, 3, 1, 1)[: len(plan.shape)]
+        "bifsweep._run.machines.choose_tile_shape", lambda plan, *_: (2, 3, 1, 1)[: len(plan.shape)]
     )
 
 

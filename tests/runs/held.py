@@ -24,6 +24,6 @@ def held(*arguments):
 
 
 tasks.compute_tile = held
-machines.choose_tile_shape = lambda plan, cancel: (2, 3)
+machines.choose_tile_shape = lambda *_: (2, 3)
 sys.argv = sys.argv[2:]
 runpy.run_module(module, run_name="__main__", alter_sys=True)
