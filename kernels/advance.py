@@ -186,6 +186,7 @@ class _Job:
         self.fixed |= {"level": section.level, "wrap": section.wrap, "last_crossing": np.zeros(1)}
         self.arrays["ring"] = crossings = np.empty((count, ring, n + 1))
         self.values |= {"tracking": 1, "ring": ring, "returns": crossings.reshape(count, ring * (n + 1))}
+        self.values["watching"] = int(np.isfinite(section.level).any())
         if earlier is not None:
             crossings[:, : len(earlier)] = earlier[::-1].transpose(2, 0, 1)
             self.changed["crossings"] = np.full(1, len(earlier))

@@ -53,7 +53,7 @@ def _watch(work: Work, p: Pack, index: int) -> None:
 def _settle(work: Work, packs: int) -> int:
     """Accept or refuse each lane's step and choose its next. Returns 0 once all lanes rest."""
     busy, gain = 0, 0.5 / work.order
-    for j in range(packs * work.tracking):
+    for j in range(packs * work.watching):
         _watch(work, pack(work, j), j)
     if work.measure:
         invoke(work, work.measure, packs)

@@ -27,7 +27,7 @@ _STIFF_STEPS, _SLOW_LAP = 2500, 300
 # Small motions are followed to this share of their size, down to the tightest tolerance.
 _RESOLUTION, _TIGHTEST = 1e-4, 1e-11
 # Returns that creep along a line forget errors across it, so there the tolerance follows the creep.
-_CREEP_RESOLUTION, _MOST_RELAXED = 1e-3, 10.0
+_CREEP_RESOLUTION, _MOST_RELAXED = 3e-3, 30.0
 # The tolerance of a run that may be on a torus, or in a narrow periodic window.
 _DELICATE = 1e-8
 
@@ -84,7 +84,7 @@ class Turn:
             until=np.minimum(np.maximum(_TIME_GROWTH * runs.t, _FIRST_TICKS * runs.tick), END_OF_TIME),
             section=pool.section,
             ring=int(self.memory.max()),
-            earlier=pool.earlier,
+            earlier=pool.earlier if self.number else None,
         )
         low = state_range(system, stretch.low, stretch.high, runs.constants)[0]
         pool.lowest = np.minimum(pool.lowest, low[: system.states])

@@ -30,8 +30,9 @@ class Work(Record):
     order: float
     clock: int
     switches: int
-    # Whether to keep `low` and `high` and watch the section.
+    # Whether to keep `low` and `high`, and whether any run has a section to cross.
     tracking: int
+    watching: int
     # The tangent vectors' tolerance is no tighter than this.
     tangent_rtol: float
 
