@@ -52,9 +52,10 @@ def decompose(a: Floats) -> tuple[Floats, Floats, Floats, Floats, Bools]:
 def _characteristic(a: Floats) -> tuple[list[Floats], list[Floats]]:
     """The determinant and the adjugate of x - a as polynomials in x, after Faddeev and LeVerrier."""
     n = len(a)
-    coefficients, adjugate, product = [np.ones(a.shape[-1])], [np.eye(n)[..., None]], a
+    coefficients: list[Floats] = [np.ones(a.shape[-1])]
+    adjugate, product = [np.eye(n)[..., None]], a
     for k in range(1, n + 1):
-        coefficients.append(sum(product[i, i] for i in range(n)) * (-1 / k))
+        coefficients.append(sum((product[i, i] for i in range(1, n)), product[0, 0]) * (-1 / k))
         if k < n:
             adjugate.append(product + adjugate[0] * coefficients[-1])
             product = _times(a, adjugate[-1])

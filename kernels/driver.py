@@ -15,6 +15,7 @@ from bifsweep.kernels.lanes import (
     smaller,
     where,
 )
+from bifsweep.kernels.radicals import RISEN, SMALLEST
 from bifsweep.kernels.sizes import GONE, lift, set_floors
 from bifsweep.kernels.work import LIFT, Status, Work
 
@@ -74,6 +75,12 @@ def _end_chunk(work: Work, packs: int) -> None:
         p = pack(work, j)
         lift(work, p)
         status = where(work.steps[p] >= work.last_step[p], OUT_OF_STEPS, RUNNING)
+        for i in range(work.n * work.rooted):
+            if work.logarithmic[i]:
+                root = work.y[i, p]
+                status = where(
+                    (root < SMALLEST) | (root > RISEN) & (work.shift[i, p] < 0.0), OUT_OF_STEPS, status
+                )
         status = where(work.h[p] > 4e-16 * work.t[p] + 1e-200, status, STALLED)
         status = where(work.t[p] >= work.until[p], ARRIVED, status)
         for i in range(work.n):

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bifsweep.kernels.advance import advance, march
+from bifsweep.kernels.advance import advance
 from bifsweep.kernels.breakdown import DIVERGENCE, explain
 from bifsweep.kernels.controls import Controls
+from bifsweep.kernels.job import march
 from bifsweep.kernels.outcomes import Reason
 from bifsweep.kernels.records import Bools, Floats, Ints
 from bifsweep.kernels.runs import Runs

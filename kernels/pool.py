@@ -44,6 +44,7 @@ class Pool(Batch):
     @classmethod
     def start(cls, system: System, parameters: Floats, starts: Floats, controls: Controls) -> Self:
         count, runs = starts.shape[1], Runs.start(system, parameters, starts, controls)
+        runs.gentle[:] = True
         return cls(
             cell=np.arange(count),
             runs=runs,

@@ -8,12 +8,13 @@ Arrays have one run in each column.
 
 import ctypes
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from bifsweep.kernels import cache
+from bifsweep.kernels import cache, radicals
 from bifsweep.kernels.codegen.calculus import directional, gross
 from bifsweep.kernels.codegen.elementary import LOG_FLOOR
 from bifsweep.kernels.codegen.emit import emit
@@ -65,6 +66,7 @@ class System:
         self.logarithmic = np.array(equations.logarithmic)
         self.angles = np.array(equations.angles)
         self.linear = ~self.logarithmic & ~self.angles & (np.arange(n) < self.states)
+        self.has_roots = bool(self.logarithmic.any()) and not (equations.ratios or equations.jumps)
         self._graph = graph = equations.rates[0].graph
         self._x = [graph.input("state", i) for i in range(n)]
         self._y = [graph.input("y", i) for i in range(n)]
@@ -147,9 +149,28 @@ class System:
             )
         return out
 
-    def _address(self, name: str) -> int:
-        build = getattr(self, f"_{name}_program")
-        return cache.generated(name + self._identity, lambda: emit(ENTRY, *build()))
+    def _address(self, name: str, rooted: bool = False) -> int:
+        def build() -> str:
+            program: _Program = getattr(self, f"_{name}_program")()
+            return emit(ENTRY, *(self._in_roots(*program, slopes=name != "gross") if rooted else program))
+
+        return cache.generated(f"{name} {rooted} {self._identity}", build)
+
+    def _in_roots(self, outputs: Sequence[Node], per_column: Sequence[Node], slopes: bool) -> _Program:
+        """The same program for the coordinates of `radicals`."""
+        graph, states, powers = self._graph, self._states(self._y), {}
+        for i in np.flatnonzero(self.logarithmic).tolist():
+            power = graph.apply("at_least", self._y[i], math.exp(LOG_FLOOR / radicals.POWER))
+            for _ in range(radicals.SQUARINGS):
+                power = power * power
+            powers[states[i]] = power * graph.input("constant", i)
+        outputs = [
+            row * (y * (1 / radicals.POWER)) if slopes and logarithmic else row
+            for row, y, logarithmic in zip(
+                graph.substitute(outputs, powers), self._y, self.logarithmic, strict=True
+            )
+        ]
+        return outputs, graph.substitute(per_column, powers)
 
     def _derived_program(self) -> _Program:
         inputs = [node for node in in_order(self._derived) if node.operation == "parameter"]

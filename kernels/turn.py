@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bifsweep.kernels import radicals
 from bifsweep.kernels.advance import END_OF_TIME, advance
 from bifsweep.kernels.breakdown import DIVERGENCE, explain
 from bifsweep.kernels.controls import Controls
@@ -232,6 +233,7 @@ class Turn:
         runs.rtol = np.minimum(resolving, relaxed)
         if pool.wander:
             runs.rtol = np.minimum(runs.rtol, np.where(self.delicate | pool.wander.quiet, _DELICATE, 1.0))
+        runs.gentle = radicals.suit((look.high - look.low)[system.logarithmic], look.crossings, look.steps)
         was_stiff = runs.stiff.copy()
         slow = self.open & (runs.steps >= _STIFF_STEPS) & (look.steps > _SLOW_LAP * look.crossings)
         pool.stiffness.review(system, runs, controls.method, look.duration / look.steps, slow, self.cut_short)

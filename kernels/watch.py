@@ -20,6 +20,7 @@ from bifsweep.kernels.lanes import (
     spread,
     where,
 )
+from bifsweep.kernels.radicals import POWER
 from bifsweep.kernels.records import Block
 from bifsweep.kernels.work import Work
 
@@ -60,7 +61,10 @@ def cross(work: Work, at: int) -> None:
     for i in range(work.n):
         a, b, c, d = _cubic(work, i, at)
         y = 0.0 if work.depth[i, at] else a + part * (b + part * (c + part * d))
-        work.returns[column, first + i] = target if i == k else y
+        y = target if i == k else y
+        if work.rooted and work.logarithmic[i]:
+            y = work.shift[i, at] + POWER * math.log(y)
+        work.returns[column, first + i] = y
     work.returns[column, first + work.n] = time
     work.crossings[at] += 1.0
     work.level[at] += work.wrap[at]

@@ -6,6 +6,7 @@ from llvmlite import ir
 
 from bifsweep.kernels.codegen.elementary import OPERATIONS
 from bifsweep.kernels.codegen.graph import Node, in_order
+from bifsweep.kernels.codegen.sums import WEIGHTED, Summer, gather
 from bifsweep.kernels.codegen.vector import DOUBLE, INT, WIDTH, Vec, repeat
 
 POINTER = DOUBLE.as_pointer()
@@ -24,9 +25,10 @@ def emit(name: str, outputs: Sequence[Node], per_column: Sequence[Node]) -> str:
     Inputs of kind `y` and `constant` are rows of those blocks. The rows of `out` get `outputs` and then,
     for each column, `per_column`, whose `tangent` inputs are the same rows of `y`.
     """
-    module = ir.Module()
+    module, roots = ir.Module(), gather([*outputs, *per_column])
+    outputs, per_column = roots[: len(outputs)], roots[len(outputs) :]
     entry = ir.Function(module, SIGNATURE, name)
-    numbers = sum(node.operation == "number" for node in in_order([*outputs, *per_column]))
+    numbers = sum(node.operation == "number" for node in in_order(roots))
     if numbers <= _MOST_HOISTED:
         _define(entry, outputs, per_column, looped=True)
         return str(module)
@@ -49,8 +51,7 @@ def _define(function: ir.Function, outputs: Sequence[Node], per_column: Sequence
         pointer.add_attribute("noalias")
     y, constants, out, packs, pitch, columns = function.args
     builder = ir.IRBuilder(function.append_basic_block())
-    # This aligns the stack, so that no spilled vector straddles two cache lines.
-    builder.store_atomic(INT(0), _aligned_word(builder), "monotonic", 8)
+    summer = Summer(builder, in_order([*outputs, *per_column]))
     inner = in_order(per_column)
     shared = [x for node in inner if "tangent" in node.reads for x in node.arguments]
     shared = [x for x in [*shared, *per_column] if "tangent" not in x.reads and x.arguments]
@@ -59,7 +60,7 @@ def _define(function: ir.Function, outputs: Sequence[Node], per_column: Sequence
         offset = builder.mul(pack, pitch)
         bases = {"y": builder.gep(y, [offset]), "constant": builder.gep(constants, [offset])}
         target = builder.gep(out, [offset])
-        writer = _Writer(builder, bases)
+        writer = _Writer(builder, bases, summer)
         writer.write(outputs, target)
         writer.compute(shared)
 
@@ -78,15 +79,9 @@ def _define(function: ir.Function, outputs: Sequence[Node], per_column: Sequence
     builder.ret_void()
 
 
-def _aligned_word(builder: ir.IRBuilder) -> ir.Value:
-    word = builder.alloca(INT)
-    word.align = 64
-    return word
-
-
 class _Writer:
-    def __init__(self, builder: ir.IRBuilder, bases: dict[str, ir.Value]) -> None:
-        self.builder, self.bases = builder, bases
+    def __init__(self, builder: ir.IRBuilder, bases: dict[str, ir.Value], summer: Summer) -> None:
+        self.builder, self.bases, self.summer = builder, bases, summer
         self.values: dict[Node, Vec] = {}
 
     def write(self, roots: Sequence[Node], target: ir.Value) -> None:
@@ -98,8 +93,13 @@ class _Writer:
         for node in in_order(roots, known=self.values):
             if not node.arguments:
                 continue
+            if node.operation == WEIGHTED:
+                for value in self.summer.missing(node):
+                    self.summer.keep(value, self._value(value))
+                self.values[node] = self.summer.total(node, self.bases["constant"])
+            else:
+                self.values[node] = OPERATIONS[node.operation](*map(self._value, node.arguments))
             # A product must share a block with its sum to be fused with it.
-            self.values[node] = OPERATIONS[node.operation](*map(self._value, node.arguments))
             if node.operation != "mul" and len(self.builder.block.instructions) > _LONGEST_BLOCK:
                 self._start_block()
 

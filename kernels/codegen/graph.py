@@ -57,9 +57,11 @@ class Graph:
         if operation in _COMMUTATIVE and arguments[0].serial > arguments[1].serial:
             arguments = arguments[::-1]
         simpler = self._simplify(operation, *arguments)
-        if simpler is not None:
-            return simpler
-        return self._node(operation, arguments, 0, frozenset().union(*(x.reads for x in arguments)))
+        return self.join(operation, arguments) if simpler is None else simpler
+
+    def join(self, operation: str, arguments: Sequence[Node]) -> Node:
+        """An operation as it stands, with nothing simplified."""
+        return self._node(operation, tuple(arguments), 0, frozenset().union(*(x.reads for x in arguments)))
 
     def total(self, terms: Sequence[Node]) -> Node:
         """Long sums are halved, so that the CPU can work on the halves at once."""

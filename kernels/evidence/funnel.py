@@ -148,9 +148,8 @@ def _sample(
         last_crossing=np.full(len(of), _CROSSINGS),
     )
     offset = system.to_states(stretch.returns(every, 3)[:, : system.n], copies.constants)[:, :n] - modes.root
-    square: Floats = sum(
-        sum(modes.inverse[k, i, every] * offset[:, i] for i in range(n)) ** 2 for k in (pair, pair + 1)
-    )
+    a, b = (sum(modes.inverse[k, i, every] * offset[:, i] for i in range(n)) for k in (pair, pair + 1))
+    square = np.square(a) + np.square(b)
     later, earlier = np.log(square[:2] / square[1:]) / 2
     vanishing = system.logarithmic[:n, None] & (modes.root == 0) & ~look.absent[:n, of]
     sound = (stretch.crossings == _CROSSINGS) & ~(vanishing & (copies.y >= start)[:n]).any(axis=0)

@@ -8,7 +8,8 @@ from numba import types
 from numba.extending import intrinsic
 
 from bifsweep.kernels.codegen.vector import INT, WIDTH, Vec, repeat
-from bifsweep.kernels.lanes import BLOCK, LANES, PACK, Lanes, Pack, kernel, larger, read_field
+from bifsweep.kernels.lanes import BLOCK, LANES, PACK, Lanes, Pack, kernel, larger, read_field, smaller
+from bifsweep.kernels.radicals import POWER
 from bifsweep.kernels.work import Work
 
 Weights = Sequence[float]
@@ -91,4 +92,6 @@ def weighed(work: Work, i: int, p: Pack, error: Lanes) -> Lanes:
         return error * work.floor[i, p]
     if work.linear[i]:
         return error / (larger(abs(work.y[i, p]), abs(work.trial[i, p])) + work.floor[i, p])
+    if work.rooted and work.logarithmic[i]:
+        return POWER * error / smaller(work.y[i, p], abs(work.trial[i, p]))
     return error

@@ -15,7 +15,7 @@ LEMUR_MAP = {"v5": np.linspace(0.5, 4, 40), "v11": np.linspace(0.1, 2.5, 40)}
 def test_the_lemur_map():
     ds = bifsweep.sweep("lemur_web", LEMUR_MAP)
     assert (ds.regime <= Regime.EXTINCTION).all()
-    assert ds.steps.mean() < 1500
+    assert ds.steps.mean() < 1150
 
 
 def test_the_lemur_web_to_a_fixed_time():
