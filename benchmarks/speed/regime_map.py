@@ -84,7 +84,7 @@ def measure() -> Iterator[Figure]:
         bifsweep.sweep(LEMUR.model, ROWS, workers=1)
 
     seconds(sweep)
-    times = alternate({"ours": sweep, "usual": lambda: usual_method(taylor, cells)}, rounds=3)
+    times = alternate({"ours": sweep, "usual": lambda: usual_method(taylor, cells)}, rounds=7)
     cell, baseline = times["ours"] / (len(ROWS["v5"]) * len(ROWS["v11"])), times["usual"] / CHECKED
     measured = f"{baseline / cell:.1f} times; {cell * 1e6:.0f} against {baseline * 1e6:,.0f} µs a cell"
     yield Figure(

@@ -11,6 +11,8 @@ from pathlib import Path
 from stopwatch import Figure, alternate
 
 IMPORTS = "import numba, xarray, zarr, dask, matplotlib.pyplot"
+# Matplotlib's top level alone cannot draw.
+BARE_IMPORTS = IMPORTS.removesuffix(".pyplot")
 MODEL = """
 [equations]
 R = "R*(1 - R/K) - R*(A + {attack}*B)/(1 + R)"
@@ -43,15 +45,17 @@ def measure() -> Iterator[Figure]:
         run("kept", 0.8)
         runs = {
             "imports": lambda: subprocess.run([sys.executable, "-c", IMPORTS], check=True),
+            "bare": lambda: subprocess.run([sys.executable, "-c", BARE_IMPORTS], check=True),
             "first run after installing": lambda: run(f"empty{next(serial)}", 0.8),
             "a new model": lambda: run("kept", 0.8 + 1e-6 * next(serial)),
             "cached": lambda: run("kept", 0.8),
         }
-        times = alternate(runs, rounds=3)
-    imports = times.pop("imports")
+        times = alternate(runs, rounds=5)
+    imports, bare = times.pop("imports"), times.pop("bare")
     for case, time in times.items():
         most = 1.5 if case == "cached" else 6
         measured = f"{time / imports:.2f} times the imports; {time:.1f} against {imports:.1f} s"
+        measured += f"; {time / bare:.2f} times those without pyplot"
         yield Figure(
             f"command to a 100 x 100 map, {case}", measured, f"at most {most} times", time <= most * imports
         )

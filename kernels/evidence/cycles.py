@@ -16,7 +16,9 @@ from bifsweep.kernels.evidence.findings import Findings, wrap
 from bifsweep.kernels.evidence.laps import Lap, Orbits, run_lap
 from bifsweep.kernels.evidence.look import Look, state_range
 from bifsweep.kernels.evidence.returns import CLOSED, Closure
+from bifsweep.kernels.evidence.roots import find_roots
 from bifsweep.kernels.evidence.shooting import NEUTRAL, Shots, lap_tolerance, shoot
+from bifsweep.kernels.evidence.timing import Timing
 from bifsweep.kernels.matrices import Complex, eigenvalues
 from bifsweep.kernels.outcomes import Reason, Regime
 from bifsweep.kernels.records import Bools, Floats, Ints
@@ -26,7 +28,10 @@ from bifsweep.kernels.system import System
 # The nonlinear part of the return map may be this share of the contraction.
 _NONLINEAR = 0.3
 _ON_THE_CYCLE = 1e-4
+# A cycle may be this many times as wide as the run that is drawn to it.
 _WIDER = 1.5
+# A relative swing under the first is rest. Under the second it may be the lap's error: the equations decide.
+_STILL, _CALM = 1e-8, 1e-4
 # Even the tightest lap cannot tell two crossings apart under this distance.
 _SAME_POINT = 2e-6
 # Turns smaller than this share of a state's range are no peaks.
@@ -145,9 +150,21 @@ def _describe(
     found.exponent, found.spectrum = floquet.exponents(system, orbits, lap, multipliers, conserved, controls)
 
     # Forcing can leave a state at rest, as when it acts on a population that dies out.
-    still = np.flatnonzero(forced & (gone | (high - low <= 1e-8 * look.size))[:n].all(axis=0))
-    found.regime[still], found.period[still] = Regime.EQUILIBRIUM, np.nan
-    found.locking[still] = found.peaks[:, still] = 0.0
+    swing = np.where(gone, 0.0, (high - low) / look.size)[:n].max(axis=0)
+    calm = np.flatnonzero(forced & (swing < _CALM))
+    if len(calm):
+        guess = np.where(gone, 0.0, runs.states(system))[:, calm]
+        root = find_roots(
+            system,
+            guess,
+            np.where(gone, 0.0, look.size)[:, calm],
+            runs.constants[:, calm],
+            np.full(len(calm), 6.0),
+        )
+        unmoved = root.found & Timing.of(system, runs.take(calm), [root.x]).steady
+        still = calm[unmoved | (swing[calm] <= _STILL)]
+        found.regime[still], found.period[still] = Regime.EQUILIBRIUM, np.nan
+        found.locking[still] = found.peaks[:, still] = 0.0
     return found, sound
 
 

@@ -12,6 +12,8 @@ from bifsweep.kernels.system import System
 
 # A lap's derivative cannot resolve a multiplier smaller than this.
 _RESOLVED = 1e-3
+# A vector that a lap turns by less than this angle is in place.
+_ALIGNED = 1e-3
 
 
 def planar(system: System, orbits: Orbits) -> Bools:
@@ -39,7 +41,8 @@ def exponents(
     needed = np.where(blurred, places + 1, 0).max(axis=0, initial=0)
     for columns in np.unique(needed[needed > 0]):
         which = np.flatnonzero(needed == columns)
-        sharp, rough = _renormalised(system, orbits.take(which), columns, controls), rates[:columns, which]
+        sharp = _renormalised(system, orbits.take(which), columns, controls) / lap.period[which]
+        rough = rates[:columns, which]
         rates[:columns, which] = np.where(blurred[:columns, which] & np.isfinite(sharp), sharp, rough)
 
     rates = np.where(places < directions, rates, np.nan)
@@ -49,16 +52,41 @@ def exponents(
 
 
 def _renormalised(system: System, orbits: Orbits, columns: int, controls: Controls) -> Floats:
-    """Exponents from tangent vectors that are renormalised on the way, so that any contraction shows.
+    """The growth in a lap of tangent vectors that are renormalised on the way, so any contraction shows.
 
-    The first lap turns the vectors into place and the second one counts.
+    The first lap turns the vectors into place and the second one counts, unless the first vector still turns.
     """
     weight = orbits.weight(system)
-    vectors = generic_vectors(columns, orbits.scale, weight)
-    tangents = Tangents(vectors, weight, orbits.section.state < system.states)
+    tangents = Tangents(
+        generic_vectors(columns, orbits.scale, weight), weight, orbits.section.state < system.states
+    )
     # The vectors may need shorter steps than the run does.
     orbits.most_steps = 8 * orbits.most_steps
-    first = run_lap(system, orbits, controls, tangents, renormalise=True)
-    orbits.most_steps = np.where(first.closed, orbits.most_steps, 0.0)
+    _, first = _one_lap(system, orbits, tangents, controls)
+    growth, second = _one_lap(system, orbits, tangents, controls)
+    turning = np.flatnonzero(1 - sum(first * second) ** 2 > _ALIGNED**2)
+    if len(turning):
+        later, third = _one_lap(system, orbits.take(turning), tangents.take(turning), controls)
+        pair = _leading(first[:, turning], second[:, turning], third, growth[0, turning], later[0])
+        growth[:, turning] = later
+        growth[0, turning] = pair
+        if columns > 1:
+            # Together they stretch an area as the first two vectors do.
+            growth[1, turning] += later[0] - pair
+    return growth
+
+
+def _one_lap(system: System, orbits: Orbits, tangents: Tangents, controls: Controls) -> tuple[Floats, Floats]:
+    """Each vector's growth in logarithms, or NaN; and the first vector, weighted."""
     lap = run_lap(system, orbits, controls, tangents, renormalise=True)
-    return np.where(first.closed & lap.closed, lap.stretch.growth / lap.period, np.nan)
+    orbits.most_steps = np.where(lap.closed, orbits.most_steps, 0.0)
+    return np.where(lap.closed, lap.stretch.growth, np.nan), tangents.vectors[0] * tangents.weight
+
+
+def _leading(u: Floats, v: Floats, w: Floats, growth: Floats, later: Floats) -> Floats:
+    """The growth of the larger of two multipliers that send the unit vector u along v, and v along w."""
+    uv, uw, vw, gain = sum(u * v), sum(u * w), sum(v * w), np.exp(later - growth)
+    # In units of the first growth, they are the roots of x^2 = a x + b, where gain w = a v + b u.
+    a, b = gain * (vw - uv * uw) / (1 - uv * uv), gain * (uw - uv * vw) / (1 - uv * uv)
+    square = a * a / 4 + b
+    return growth + np.log(np.where(square < 0, np.sqrt(abs(b)), abs(a) / 2 + np.sqrt(abs(square))))

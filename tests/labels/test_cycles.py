@@ -163,3 +163,26 @@ def test_just_before_a_doubling_the_period_is_still_single():
     g = np.r_[np.linspace(0.2653, 0.26557, 136), np.linspace(0.26562, 0.2657, 9)]
     ds = run(DUFFING, {"x": 1, "v": 0}, {"g": 0.2}, axes={"g": g})
     np.testing.assert_array_equal(ds.locking, np.where(g < 0.2655818, 1, 2))
+
+
+def test_forcing_that_vanishes_at_rest_leaves_an_equilibrium():
+    """Seasons change the prey's rate but not its capacity, and the predator cannot live on it."""
+    generator = np.random.default_rng(0)
+    ranges = {"r": (0.5, 2), "e": (0, 1), "w": (0.25, 0.5), "d": (0.6, 0.9)}
+    equations = {"N": "r*(1 + e*sin(w*t))*N*(1 - N) - N*P/(1 + N)", "P": "P*(N/(1 + N) - d)"}
+    samples = {name: generator.uniform(*limits, 400) for name, limits in ranges.items()}
+    ds = run(equations, {"N": 0.5, "P": 0.5}, dict.fromkeys(ranges, 1), samples=samples)
+    assert (ds.regime == Regime.EQUILIBRIUM).all()
+    np.testing.assert_allclose(ds.final, [[1, 0]] * 400, atol=1e-6)
+
+
+def test_forcing_that_barely_moves_a_state_is_still_forcing():
+    check(run({"x": "1 - x + 1e-6*sin(t)"}, {"x": 2}), "periodic", period=2 * np.pi)
+
+
+@pytest.mark.parametrize(("coupling", "leading"), [(-0.7, -2.0), (0.01, -2 + 0.07**0.5)])
+def test_strong_contraction_by_a_complex_or_a_close_pair(coupling, leading):
+    """Across the unit circle, u and v have the eigenvalues -2 +- sqrt(7*coupling), and the radius has -6."""
+    equations = polar("3*(1 - s)") | {"u": "x - 2*u + 7*v", "v": f"y - 2*v + ({coupling})*u"}
+    ds = run(equations, {"x": 1, "y": 0, "u": 0, "v": 0}, spectrum=True)
+    check(ds, "periodic", exponent=leading, spectrum=[0, leading, -4 - leading, -6], tolerance=2e-3)
