@@ -1,58 +1,12 @@
 """The integration loop: every lane has its own step size, and takes the next run when its own ends."""
 
-import math
-
-import numpy as np
-
 from bifsweep.kernels.codegen.vector import WIDTH
-from bifsweep.kernels.lanes import (
-    evaluate,
-    invoke,
-    kernel,
-    larger,
-    pack,
-    slot,
-    smaller,
-    where,
-)
+from bifsweep.kernels.lanes import evaluate, invoke, kernel, larger, pack, slot, smaller, where
 from bifsweep.kernels.radicals import RISEN, SMALLEST
 from bifsweep.kernels.sizes import GONE, lift, set_floors
-from bifsweep.kernels.work import LIFT, Status, Work
+from bifsweep.kernels.work import Status, Work
 
 RUNNING, ARRIVED, OUT_OF_STEPS, ESCAPED, STALLED = map(float, Status)
-
-# A run stops this far before a switch, relatively, and goes on as far after it.
-_MARGIN = 1e-13
-
-
-@kernel
-def _schedule(work: Work, at: int) -> None:
-    """Take a sample that is due, hop over a switch, and find where the next chunk must stop."""
-    t, stop = work.t[at], work.until[at]
-    while work.sampled[at] < work.sample_count:
-        index = int(work.sampled[at])
-        if work.times[index] > t:
-            stop = min(stop, work.times[index])
-            break
-        for i in range(work.n):
-            work.samples[int(work.column[at]), index * work.n + i] = (
-                work.y[i, at] * LIFT ** -work.depth[i, at]
-            )
-        work.sampled[at] += 1.0
-    for s in range(work.switches):
-        switch, every = work.constants[work.n + s, at], abs(work.constants[work.n + work.switches + s, at])
-        margin = _MARGIN * max(abs(t), abs(switch), 1e-280)
-        if every < math.inf:
-            margin += _MARGIN * every
-            switch += (np.floor((t - margin / 2 - switch) / every) + 1.0) * every
-        if t - margin / 2 < switch <= t + 2 * margin:
-            t = switch + margin
-            switch += every
-        if switch > t:
-            stop = min(stop, switch - _MARGIN * abs(switch) - margin / 4)
-    work.t[at], work.stop[at] = t, stop
-    if work.clock:
-        work.y[work.n - 1, at] = t
 
 
 @kernel
@@ -79,7 +33,7 @@ def _end_chunk(work: Work, packs: int) -> None:
             if work.logarithmic[i]:
                 root = work.y[i, p]
                 status = where(
-                    (root < SMALLEST) | (root > RISEN) & (work.shift[i, p] < 0.0), OUT_OF_STEPS, status
+                    (root < SMALLEST) | (root > RISEN) & (abs(work.shift[i, p]) > 0.0), OUT_OF_STEPS, status
                 )
         status = where(work.h[p] > 4e-16 * work.t[p] + 1e-200, status, STALLED)
         status = where(work.t[p] >= work.until[p], ARRIVED, status)
@@ -122,8 +76,8 @@ def advance(work: Work, count: int) -> None:
         for lane in range(busy):
             at = slot(work, lane)
             work.stop[at] = work.until[at]
-            if work.clock or work.sample_count:
-                _schedule(work, at)
+            if work.schedule:
+                invoke(work, work.schedule, at)
         _begin_chunk(work, packs)
         invoke(work, work.stride, packs)
         _end_chunk(work, packs)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bifsweep.kernels import radicals
+from bifsweep.kernels import cache, radicals
 from bifsweep.kernels.codegen.vector import WIDTH
 from bifsweep.kernels.controls import Controls
-from bifsweep.kernels.records import Floats, Ints, stack_rows
+from bifsweep.kernels.records import Bools, Floats, Ints, stack_rows
 from bifsweep.kernels.runs import Runs
 from bifsweep.kernels.steppers import METHODS
 from bifsweep.kernels.system import System
@@ -102,15 +102,7 @@ class Job:
         }
 
     def run(self, controls: Controls) -> dict[str, Floats]:
-        system, runs = self.system, self.runs
-        rooted = runs.gentle & ~runs.stiff & (runs.rtol >= radicals.TIGHTEST)
-        # Only runs that are merely watched for crossings; other kernels would need to know the coordinates.
-        rooted &= (
-            system.has_roots
-            and controls.method == "rk45"
-            and set(self.arrays) == {"ring"}
-            and len(self.kernels) == 1
-        )
+        system, runs, rooted = self.system, self.runs, self._rooted(controls)
         self.fixed["shift"] = np.zeros((system.n * system.has_roots, 1))
         # Constants come last, so that their number moves no other block.
         parts = self.changed | self.fixed | {"constants": self.runs.constants}
@@ -147,6 +139,12 @@ class Job:
             for name, part in self.changed.items()
         }
 
+    def _rooted(self, controls: Controls) -> Bools:
+        # Of the kernels that read y, only the one for crossings knows about roots.
+        plain = set(self.arrays) == {"ring"} and set(self.kernels) == {"stride"}
+        possible = plain and self.system.has_roots and controls.method == "rk45"
+        return possible & radicals.can_take(self.runs, self.system.logarithmic)
+
     def _call(self, method: str, rooted: bool, queue: Ints, kept: dict[str, int]) -> None:
         system, n, rows, stiff = self.system, self.system.n, kept["y"], method == "rosenbrock"
         heights = dict.fromkeys(("stop", "limit", "dt", "error"), 1)
@@ -157,6 +155,7 @@ class Job:
             _packs(heights, len(queue)),
             heights,
             n=n,
+            schedule=cache.kernel("schedule.schedule") if system.clock or "times" in self.values else 0,
             rooted=rooted,
             order=METHODS[method].order,
             clock=system.clock,

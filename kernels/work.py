@@ -45,7 +45,8 @@ class Work(Record):
     divergence: int
     stepper: int
     stride: int
-    # Addresses of the kernels in `watch`, or 0 where they are not wanted.
+    # Addresses of further kernels, or 0 where they are not wanted.
+    schedule: int
     measure: int
     renormalise: int
 

@@ -40,7 +40,8 @@ def measure() -> Iterator[Figure]:
 
     assert LEMUR.error(ours(), limit()) < 1e-9
     step = {
-        name: time / (CELLS * STEPS) * 1e9 for name, time in alternate({"ours": ours, "C": limit}).items()
+        name: time / (CELLS * STEPS) * 1e9
+        for name, time in alternate({"ours": ours, "C": limit}, rounds=11).items()
     }
     ratio = step["ours"] / step["C"]
     measured = f"{ratio:.2f} times; {step['ours']:.1f} against {step['C']:.1f} ns"

@@ -46,3 +46,9 @@ def test_a_run_pauses_before_its_root_underflows_or_is_felt_too_soon(y0, r):
     assert len(seen) > 1
     assert runs.y[0] == pytest.approx(y0 + r * 4990 + np.sin(4990), abs=0.05)
     assert runs.y[3] < (1 if r < 0 else 1e-40)
+
+
+@pytest.mark.parametrize("start", [0.0, 1e-300, 1e-60])
+def test_a_population_that_could_grow_from_nothing_or_next_to_it(start):
+    model = bifsweep.Model(equations={"x": "1 - x", "p": "p*(3*x - p)"}, initial={"x": 0.5, "p": start})
+    np.testing.assert_allclose(bifsweep.sweep(model).final, [1, 3 * (start > 0)])
