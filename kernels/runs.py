@@ -15,6 +15,8 @@ from bifsweep.kernels.work import LIFT
 _CEILING = 1e100
 _FIRST_CHANGE = 0.01
 _FIRST_STEP_WITHOUT_SCALE = 1e-6
+# A start next to zero would otherwise ask for a step that counts as stalled.
+_SHORTEST_FIRST_STEP = 1e-150
 _STEPS_IN_A_FORCING_PERIOD = 6
 
 
@@ -57,7 +59,8 @@ class Runs(Batch):
         times = size / abs(system.slopes(y, constants)[: system.states])
         shortest = np.where(times > 0, times, np.inf).min(axis=0)
         limit = cls.longest_step(system, constants, controls, np.zeros(count, bool))
-        h = np.minimum(np.where(shortest < 1e100, _FIRST_CHANGE * shortest, _FIRST_STEP_WITHOUT_SCALE), limit)
+        h = np.where(shortest < 1e100, _FIRST_CHANGE * shortest, _FIRST_STEP_WITHOUT_SCALE)
+        h = np.minimum(np.maximum(h, _SHORTEST_FIRST_STEP), limit)
         return cls(
             y=y,
             constants=constants,

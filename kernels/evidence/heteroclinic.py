@@ -20,6 +20,8 @@ _DEEP, _VERY_DEEP = 25.0, 80.0
 _LAPS, _STEPS_IN_A_LAP = 5, 4000
 # One lap that multiplies the depth by this much is enough; more might outrun the resolution of t.
 _RUNAWAY = 20.0
+# How far, in logarithms, a lap may top all earlier ones.
+_RISE = 0.3
 
 
 def _recovery(system: System, runs: Runs, look: Look) -> Floats:
@@ -45,6 +47,7 @@ def examine(system: System, runs: Runs, look: Look, controls: Controls) -> tuple
         some, part = runs.take(going), section.take(going)
         some.t = some.t * system.clock
         once = np.ones(len(going), np.int64)
+        peak = some.peak
         stretch = advance(system, some, controls, steps=_STEPS_IN_A_LAP, section=part, last_crossing=once)
         some.y[part.state, np.arange(len(going))] = part.level
         runs.put(going, some)
@@ -53,7 +56,9 @@ def examine(system: System, runs: Runs, look: Look, controls: Controls) -> tuple
             depths[lap, going] = (
                 part.level - stretch.low[part.state, np.arange(len(going))]
             ) * stretch.crossings
-            proven[going] = _deepens(depths[: lap + 1, going])
+            # Peaks that keep rising lead to infinity.
+            bounded = (stretch.high < peak + _RISE)[system.logarithmic].all(axis=0)
+            proven[going] = _deepens(depths[: lap + 1, going]) & bounded
         going = going[(stretch.crossings == 1) & ~proven[going]]
 
     dips = system.logarithmic[:, None] & (low < high - _DEEP)

@@ -141,3 +141,8 @@ def test_an_equation_printed_with_a_quotient_starts_at_zero():
 )
 def test_runs_without_an_attractor_say_why(rate, start, regime, reason):
     check(run({"x": rate}, {"x": start}, max_steps=20_000), regime, reason=reason)
+
+
+@pytest.mark.parametrize("start", [1e-120, 1e-250, 1e-300])
+def test_a_fed_state_that_starts_next_to_zero(start):
+    check(run({"x": "2 - x"}, {"x": start}), "equilibrium", final=[2])
