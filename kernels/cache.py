@@ -9,8 +9,10 @@ import contextlib
 import functools
 import hashlib
 import os
+import subprocess
 import tempfile
 import threading
+import time
 from collections.abc import Callable
 from importlib import import_module
 from importlib.metadata import version
@@ -21,6 +23,9 @@ import llvmlite.binding as llvm
 import platformdirs
 
 from bifsweep.kernels import compiler
+
+# Kernels whose blueprints another process is making.
+promised: dict[str, subprocess.Popen[bytes]] = {}
 
 _lock = threading.RLock()
 # An engine owns its code, so it is kept for the life of the process.
@@ -39,18 +44,25 @@ def generated(identity: str, build: Callable[[], str]) -> int:
 @functools.cache
 def kernel(path: str, fixed: compiler.Fixed = ()) -> int:
     """The address of the Numba kernel `module.function`, named relative to this package."""
-    return _address(path, _numba() + repr(fixed), lambda: compiler.fitted(_blueprint(path), fixed))
+    return _address(path, _numba() + repr(fixed), lambda: compiler.fitted(blueprint(path), fixed))
 
 
 @functools.cache
-def _blueprint(path: str) -> str:
+def blueprint(path: str) -> str:
     def build() -> bytes:
         module_name, _, function = path.rpartition(".")
         lanes = import_module(f"{__package__}.lanes")
         entry = getattr(import_module(f"{__package__}.{module_name}"), function)
         return compiler.blueprint(*lanes.to_llvm(entry)).encode()
 
-    return _kept(_name(f"{path}-blueprint", _numba()), build).decode()
+    file = blueprint_file(path)
+    while path in promised and promised[path].poll() is None and not file.exists():
+        time.sleep(0.01)
+    return _kept(file.name, build).decode()
+
+
+def blueprint_file(path: str) -> Path:
+    return folder() / _name(f"{path}-blueprint", _numba())
 
 
 def _address(label: str, identity: str, build: Callable[[], str]) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from bifsweep.kernels.advance import advance
 from bifsweep.kernels.breakdown import DIVERGENCE, explain
 from bifsweep.kernels.controls import Controls
-from bifsweep.kernels.job import march
+from bifsweep.kernels.job import WORK_IN_A_CALL
 from bifsweep.kernels.outcomes import Reason
 from bifsweep.kernels.records import Bools, Floats, Ints
 from bifsweep.kernels.runs import Runs
@@ -57,7 +57,7 @@ def integrate(
         and not system.equations.switches
         and system.operations < _SMALL
     ):
-        march(system, runs, controls, min(int(t_end / controls.dt), controls.max_steps))
+        _march(system, runs, controls, min(int(t_end / controls.dt), controls.max_steps))
     while len(cells):
         before = runs.steps
         steps = np.minimum(np.clip(4 * before, _FIRST_STRETCH, _LONGEST_STRETCH), controls.max_steps - before)
@@ -86,3 +86,17 @@ def integrate(
         real = np.isin(reason, [*DIVERGENCE, Reason.NOT_FINITE, Reason.STEP_TOO_SMALL])
         ends.reason[broken] = np.where(real, reason, Reason.STEP_TOO_LARGE)
     return ends
+
+
+def _march(system: System, runs: Runs, controls: Controls, steps: int) -> None:
+    """Take so many RK4 steps, with nothing watched. A run that breaks down is left where it was."""
+    y, constants = runs.y, np.vstack([runs.constants, runs.h])
+    stride = max(1, int(WORK_IN_A_CALL / y.size))
+    for done in range(0, steps, stride):
+        controls.checkpoint()
+        y = system.evaluate("rk4", y, constants, system.n, min(stride, steps - done))
+    sound = (runs.h == controls.dt) & (np.where(system.logarithmic[:, None], y, abs(y)) <= runs.ceiling).all(
+        axis=0
+    )
+    runs.y = np.where(sound, y, runs.y)
+    runs.t, runs.steps = sound * (steps * controls.dt), sound * float(steps)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _MOST_PACKS = 6
 _CACHE_ROWS = 600
 # Steps times rows in one call of the kernel, which cannot be interrupted.
-_WORK_IN_A_CALL = 3e7
+WORK_IN_A_CALL = 3e7
 # The tightest tolerance of tangent vectors, and of twin runs, which must get across jumps.
 _TANGENT_RTOL, _TWIN_RTOL = 1e-10, 1e-5
 _CARRIED = ("t", "h", "steps", "peak", "depth")
@@ -120,7 +120,7 @@ class Job:
         if rooted.any():
             radicals.enter(rows, system.logarithmic, rooted)
         most = max(
-            _MOST_PACKS * WIDTH, int(_WORK_IN_A_CALL / (np.max(self.steps, initial=0) * heights["y"] + 1))
+            _MOST_PACKS * WIDTH, int(WORK_IN_A_CALL / (np.max(self.steps, initial=0) * heights["y"] + 1))
         )
         kinds = (
             ("rk45", True, rooted),
@@ -179,28 +179,3 @@ class Job:
 
 def _packs(heights: dict[str, int], count: int) -> int:
     return min(_MOST_PACKS, max(1, _CACHE_ROWS // sum(heights.values())), -(-count // WIDTH))
-
-
-def march(system: System, runs: Runs, controls: Controls, steps: int) -> None:
-    """Take so many RK4 steps, with nothing watched. A run that breaks down is left where it was."""
-    n, count = system.n, len(runs)
-    heights = {"y": n, "constants": len(runs.constants), "dt": 1}
-    table = np.concatenate([runs.y, runs.constants, runs.h[None]])
-    heights["trial"] = n
-    packs = _packs(heights, count)
-    even = runs.h == controls.dt
-    stride = max(1, int(_WORK_IN_A_CALL / (count * n)))
-    for done in range(0, steps, stride):
-        controls.checkpoint()
-        values: dict[str, Any] = {
-            "n": n,
-            "chunk": min(stride, steps - done),
-            "table": table,
-            "kept": len(table),
-        }
-        Work(packs, heights, field=system.address("rk4"), **values).run("steppers.rk4.march", count)
-    sound = even & (np.where(system.logarithmic[:, None], table[:n], abs(table[:n])) <= runs.ceiling).all(
-        axis=0
-    )
-    runs.y = np.where(sound, table[:n], runs.y)
-    runs.t, runs.steps = sound * (steps * controls.dt), sound * float(steps)

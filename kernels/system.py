@@ -17,7 +17,7 @@ import numpy as np
 from bifsweep.kernels import cache, radicals
 from bifsweep.kernels.codegen.calculus import directional, gross
 from bifsweep.kernels.codegen.elementary import LOG_FLOOR
-from bifsweep.kernels.codegen.emit import emit
+from bifsweep.kernels.codegen.emit import emit, emit_iterated
 from bifsweep.kernels.codegen.graph import Node, fingerprint, in_order
 from bifsweep.kernels.codegen.vector import WIDTH
 from bifsweep.kernels.compiler import ENTRY
@@ -152,6 +152,8 @@ class System:
     def _address(self, name: str, rooted: bool = False) -> int:
         def build() -> str:
             program: _Program = getattr(self, f"_{name}_program")()
+            if name == "rk4":
+                return emit_iterated(ENTRY, program[0])
             return emit(ENTRY, *(self._in_roots(*program, slopes=name != "gross") if rooted else program))
 
         return cache.generated(f"{name} {rooted} {self._identity}", build)
@@ -182,7 +184,7 @@ class System:
         return self._field(self._y), []
 
     def _rk4_program(self) -> _Program:
-        """A whole step, whose length is the last constant. Its stages stay in registers."""
+        """A whole step, whose length is the last constant. It is taken once for each column."""
         y, h = self._y, self._graph.input("constant", self.n + len(self._derived))
         k1 = self._field(y)
         k2 = self._field([a + 0.5 * h * b for a, b in zip(y, k1, strict=True)])

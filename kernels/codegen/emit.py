@@ -7,7 +7,7 @@ from llvmlite import ir
 from bifsweep.kernels.codegen.elementary import OPERATIONS
 from bifsweep.kernels.codegen.graph import Node, in_order
 from bifsweep.kernels.codegen.sums import WEIGHTED, Summer, gather
-from bifsweep.kernels.codegen.vector import DOUBLE, INT, WIDTH, Vec, repeat
+from bifsweep.kernels.codegen.vector import DOUBLE, DOUBLES, INT, WIDTH, Vec, repeat
 
 POINTER = DOUBLE.as_pointer()
 # (y, constants, out, packs, pitch, columns)
@@ -42,6 +42,45 @@ def emit(name: str, outputs: Sequence[Node], per_column: Sequence[Node]) -> str:
         builder.call(body, [*(builder.gep(b, [builder.mul(pack, pitch)]) for b in blocks), *entry.args[3:]])
 
     repeat(builder, packs, call)
+    builder.ret_void()
+    return str(module)
+
+
+def emit_iterated(name: str, outputs: Sequence[Node]) -> str:
+    """Like `emit`, but the outputs become the next y, `columns` times over and at least once."""
+    module, outputs = ir.Module(), gather(outputs)
+    function = ir.Function(module, SIGNATURE, name)
+    y, constants, out, packs, pitch, times = function.args
+    builder, nodes = ir.IRBuilder(function.append_basic_block()), in_order(outputs)
+    summer, graph = Summer(builder, nodes), outputs[0].graph
+
+    def one_pack(pack: ir.Value) -> None:
+        offset = builder.mul(pack, pitch)
+        writer = _Writer(
+            builder, {"y": builder.gep(y, [offset]), "constant": builder.gep(constants, [offset])}, summer
+        )
+        states = [graph.input("y", i) for i in range(len(outputs))]
+        # Read once, these stay in registers or on the stack.
+        writer.values = {
+            x: writer.value(x) for x in [*states, *(x for x in nodes if x.operation == "constant")]
+        }
+        before, loop, after = builder.block, builder.append_basic_block(), builder.append_basic_block()
+        builder.branch(loop)
+        builder.position_at_end(loop)
+        left, carried = builder.phi(INT), [builder.phi(DOUBLES) for _ in states]
+        for x, phi in zip(states, carried, strict=True):
+            phi.add_incoming(writer.value(x).value, before)
+            writer.values[x] = Vec(builder, phi)
+        writer.compute(outputs)
+        for root, phi in zip(outputs, carried, strict=True):
+            phi.add_incoming(writer.value(root).value, builder.block)
+        left.add_incoming(times, before)
+        left.add_incoming(builder.sub(left, INT(1)), builder.block)
+        builder.cbranch(builder.icmp_signed(">", left, INT(1)), loop, after)
+        builder.position_at_end(after)
+        writer.write(outputs, builder.gep(out, [offset]))
+
+    repeat(builder, packs, one_pack)
     builder.ret_void()
     return str(module)
 
@@ -87,7 +126,7 @@ class _Writer:
     def write(self, roots: Sequence[Node], target: ir.Value) -> None:
         for row, root in enumerate(roots):
             self.compute([root])
-            self._value(root).store(self.builder.gep(target, [INT(row * WIDTH)]))
+            self.value(root).store(self.builder.gep(target, [INT(row * WIDTH)]))
 
     def compute(self, roots: Sequence[Node]) -> None:
         for node in in_order(roots, known=self.values):
@@ -95,16 +134,16 @@ class _Writer:
                 continue
             if node.operation == WEIGHTED:
                 for value in self.summer.missing(node):
-                    self.summer.keep(value, self._value(value))
+                    self.summer.keep(value, self.value(value))
                 self.values[node] = self.summer.total(node, self.bases["constant"])
             else:
-                self.values[node] = OPERATIONS[node.operation](*map(self._value, node.arguments))
+                self.values[node] = OPERATIONS[node.operation](*map(self.value, node.arguments))
             # A product must share a block with its sum to be fused with it.
             if node.operation != "mul" and len(self.builder.block.instructions) > _LONGEST_BLOCK:
                 self._start_block()
 
-    def _value(self, node: Node) -> Vec:
-        if node.arguments:
+    def value(self, node: Node) -> Vec:
+        if node in self.values:
             return self.values[node]
         if node.operation == "number":
             return Vec.constant(self.builder, node.detail)

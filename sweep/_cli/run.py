@@ -10,6 +10,7 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 from bifsweep._cli import options
@@ -55,8 +56,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from bifsweep.kernels import ahead
+
     try:
-        _sweep(args)
+        with ahead.compiling() if args.workers != 1 and args.scheduler is None else nullcontext():
+            _sweep(args)
     except KeyboardInterrupt as interrupt:
         if args.out is None:
             interrupt.add_note("Nothing was saved. With --out, a sweep can be resumed.")

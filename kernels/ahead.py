@@ -1,0 +1,43 @@
+"""On a first run, a second process makes some of the blueprints while this one makes the others."""
+
+import contextlib
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+
+from bifsweep.kernels import cache
+
+# In the order of need. Those between them are left to the sweep's own process.
+_SHARE = ("driver.advance", "evidence.capture_kernel.test", "elimination.solve_all", "watch.measure")
+
+
+@contextlib.contextmanager
+def compiling() -> Iterator[None]:
+    """If the second process fails, nothing is lost but time."""
+    helper = None
+    with contextlib.suppress(OSError):
+        if not cache.blueprint_file(_SHARE[0]).exists():
+            cache.folder().mkdir(parents=True, exist_ok=True)
+            if os.access(cache.folder(), os.W_OK):
+                nowhere = subprocess.DEVNULL
+                helper = subprocess.Popen(
+                    [sys.executable, "-P", "-m", __name__], stdin=nowhere, stdout=nowhere, stderr=nowhere
+                )
+    if helper is None:
+        yield
+        return
+    cache.promised.update(dict.fromkeys(_SHARE, helper))
+    try:
+        yield
+    finally:
+        helper.kill()
+        helper.wait()
+
+
+if __name__ == "__main__":
+    import gc
+
+    gc.disable()
+    for path in _SHARE:
+        cache.blueprint(path)
