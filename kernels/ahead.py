@@ -9,7 +9,13 @@ from collections.abc import Iterator
 from bifsweep.kernels import cache
 
 # In the order of need. Those between them are left to the sweep's own process.
-_SHARE = ("driver.advance", "evidence.capture_kernel.test", "elimination.solve_all", "watch.measure")
+_SHARE = (
+    "driver.advance",
+    "evidence.roots_kernel.search",
+    "elimination.solve_all",
+    "watch.measure",
+    "steppers.rosenbrock.step",
+)
 
 
 @contextlib.contextmanager

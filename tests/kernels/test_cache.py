@@ -69,3 +69,12 @@ def test_kernels_name_no_cpu_and_import_nothing_from_the_rest():
     for source in sources:
         assert not re.search(r"llvm\.(x86|aarch64)|InlineAsm|\.asm\(", source)
         assert not re.search(r"(from|import) bifsweep(?!\.kernels)", source)
+
+
+def test_a_promised_blueprint_is_made_here_if_its_maker_dies(monkeypatch, tmp_path):
+    path = "elimination.solve_all"
+    monkeypatch.setenv("BIFSWEEP_CACHE", str(tmp_path))
+    with subprocess.Popen([sys.executable, "-c", "raise SystemExit(1)"]) as maker:
+        monkeypatch.setitem(cache.promised, path, maker)
+        assert "define" in cache.blueprint.__wrapped__(path)
+    assert cache.blueprint_file(path).exists()
