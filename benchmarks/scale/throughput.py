@@ -6,9 +6,10 @@ import subprocess
 import sys
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from statistics import median
 from typing import Any
 from unittest.mock import patch
 
@@ -66,13 +67,20 @@ def overhead(folder: Path, size: float) -> Iterator[Figure]:
 def cores(folder: Path, size: float) -> Iterator[Figure]:
     axes = lemur_axes(side_for(400_000 * size))
     _sweep(folder, lemur_axes(60))
-    yield _speed_up("threads", *(_sweep(folder, axes, workers=count) for count in (1, 2)))
-    seconds = []
-    for count in (1, 2):
+    yield _speed_up("threads", *_medians(lambda count: _sweep(folder, axes, workers=count)))
+
+    def on_processes(count: int) -> float:
         with _workers(folder, count) as client:
             _sweep(folder, lemur_axes(150), client=client)
-            seconds.append(_sweep(folder, axes, client=client))
-    yield _speed_up("worker processes", *seconds)
+            return _sweep(folder, axes, client=client)
+
+    yield _speed_up("worker processes", *_medians(on_processes))
+
+
+def _medians(seconds: Callable[[int], float]) -> list[float]:
+    """On one core and on two, in turn, since a machine's speed drifts."""
+    rounds = [(seconds(1), seconds(2)) for _ in range(3)]
+    return [median(times) for times in zip(*rounds, strict=True)]
 
 
 def tasks(folder: Path, size: float) -> Iterator[Figure]:

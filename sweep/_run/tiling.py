@@ -16,7 +16,7 @@ SHORTEST_SECONDS = 0.7
 EFFICIENT_CELLS = 2000
 LONGEST_SECONDS = 10.0
 # Small sweeps are cut into this many tiles, to give every core some.
-WANTED_TILES = 16
+WANTED_TILES = 32
 FEWEST_CELLS = 16
 MOST_CELLS = 50_000
 MOST_BYTES = 32_000_000
