@@ -56,8 +56,8 @@ def examine(system: System, runs: Runs, look: Look, controls: Controls) -> tuple
             depths[lap, going] = (
                 part.level - stretch.low[part.state, np.arange(len(going))]
             ) * stretch.crossings
-            # Peaks that keep rising lead to infinity.
-            bounded = (stretch.high < peak + _RISE)[system.logarithmic].all(axis=0)
+            # Peaks that keep rising lead to infinity, unless the population is absent.
+            bounded = ((stretch.high < peak + _RISE) | look.absent[:, going])[system.logarithmic].all(axis=0)
             proven[going] = _deepens(depths[: lap + 1, going]) & bounded
         going = going[(stretch.crossings == 1) & ~proven[going]]
 

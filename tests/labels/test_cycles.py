@@ -186,3 +186,10 @@ def test_strong_contraction_by_a_complex_or_a_close_pair(coupling, leading):
     equations = polar("3*(1 - s)") | {"u": "x - 2*u + 7*v", "v": f"y - 2*v + ({coupling})*u"}
     ds = run(equations, {"x": 1, "y": 0, "u": 0, "v": 0}, spectrum=True)
     check(ds, "periodic", exponent=leading, spectrum=[0, leading, -4 - leading, -6], tolerance=2e-3)
+
+
+def test_an_absent_invader_leaves_a_cycle_of_saddles_alone():
+    """May and Leonard's three competitors, whose cycle attracts since 0.8 + 1.4 > 2."""
+    equations = {a: f"{a}*(1 - {a} - 0.8*{b} - 1.4*{c})" for a, b, c in ("xyz", "yzx", "zxy")}
+    ds = run(equations | {"p": "p*(0.5*(x + y + z) - p)"}, {"x": 0.5, "y": 0.3, "z": 0.1, "p": 0})
+    check(ds, "heteroclinic", survivors="xyz")
