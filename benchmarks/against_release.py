@@ -69,7 +69,9 @@ def all_kinds() -> Work:
     work["equilibria"] = partial(bifsweep.equilibria, "lemur_web")
     work["table"] = lambda: bifsweep.table(bifsweep.sweep("lemur_web", axes))
     work["diagram"] = lambda: bifsweep.diagram("refuge_chain", {"u7": (0.12, 0.15)}).attractors
-    work["attractors"] = lambda: bifsweep.attractors(bifsweep.sweep("lemur_web", axes, starts={"x": (0.1, 2)}))
+    work["attractors"] = lambda: bifsweep.attractors(
+        bifsweep.sweep("lemur_web", axes, starts={"x": (0.1, 2)})
+    )
     return work
 
 

@@ -21,8 +21,8 @@ def write_store(path: Path, side: int) -> None:
     import numpy as np
     import zarr
 
-    from bifsweep._run.request import make_plan
-    from bifsweep._run.tiling import MOST_CELLS, strips
+    from bifsweep._plan.request import make_plan
+    from bifsweep._plan.tiling import MOST_CELLS, strips
     from bifsweep._store.location import Location
     from bifsweep._store.store import Store
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bifsweep.kernels.records import Bools, Ints
+from bifsweep.kernels.arrays import Bools, Ints
 
 
 class Batch:

@@ -18,10 +18,10 @@ from harness import Figure, cheap_arguments, lemur_arguments, lemur_axes, measur
 
 import bifsweep
 from bifsweep._engine import cells
+from bifsweep._plan.request import make_plan
+from bifsweep._plan.tiling import TILE_SECONDS
 from bifsweep._run.cluster import Cluster, connect
 from bifsweep._run.progress import Progress
-from bifsweep._run.request import make_plan
-from bifsweep._run.tiling import TILE_SECONDS
 
 
 def growth(folder: Path, size: float) -> Iterator[Figure]:

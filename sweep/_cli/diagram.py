@@ -54,8 +54,8 @@ def run(args: argparse.Namespace) -> None:
 
     check_target(args.out, args.dpi)
 
-    from bifsweep._borders.diagram import diagram
-    from bifsweep._borders.formats import render
+    from bifsweep._bifurcations.diagram import diagram
+    from bifsweep._bifurcations.formats import render
     from bifsweep._model.load import load_model
     from bifsweep._plot.diagrams import diagram_figure
     from bifsweep._plot.ranges import check_states
@@ -79,7 +79,7 @@ def run(args: argparse.Namespace) -> None:
 def _starts(texts: list[str]) -> object:
     import os
 
-    from bifsweep._run.sampling import sample_box
+    from bifsweep._plan.sampling import sample_box
 
     if len(texts) == 1 and (os.path.exists(texts[0]) or "=" not in texts[0]):
         return texts[0]

@@ -20,8 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     keywords = options.values(args)
 
-    from bifsweep._borders.equilibria import equilibria
-    from bifsweep._borders.formats import render
+    from bifsweep._bifurcations.equilibria import equilibria
+    from bifsweep._bifurcations.formats import render
 
     rows = equilibria(args.model, **keywords)
     if args.form != "csv":

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     import tomllib
 
-    from bifsweep._model.builtin import builtin_models
+    from bifsweep._model.readers.builtin import builtin_models
 
     texts = builtin_models()
     if args.name is None:

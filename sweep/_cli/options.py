@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from bifsweep._engine.settings import METHODS
 from bifsweep._errors import BifsweepError
-from bifsweep._run.limits import MAX_AXIS, check_shape
+from bifsweep._plan.limits import MAX_AXIS, check_shape
 
 if TYPE_CHECKING:
     import numpy as np

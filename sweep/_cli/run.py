@@ -19,7 +19,7 @@ from bifsweep._errors import BifsweepError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bifsweep._run.plan import Plan
+    from bifsweep._plan.plan import Plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from bifsweep.kernels import ahead
+    from bifsweep.kernels.jit import ahead
 
     try:
         with ahead.compiling() if args.workers != 1 and args.scheduler is None else nullcontext():
@@ -97,8 +97,8 @@ def _sweep(args: argparse.Namespace) -> None:
 
 
 def _plan(args: argparse.Namespace) -> Plan:
-    from bifsweep._run.request import make_plan
-    from bifsweep._run.sampling import DEFAULT_SAMPLES, DEFAULT_STARTS
+    from bifsweep._plan.request import make_plan
+    from bifsweep._plan.sampling import DEFAULT_SAMPLES, DEFAULT_STARTS
 
     if args.t_end is not None and (args.spectrum or args.extinction_level):
         raise BifsweepError("--t-end: it gives no labels, so no spectrum or extinction level. Leave one out.")
@@ -125,7 +125,7 @@ def _is_box(texts: list[str]) -> bool:
 
 
 def _table(args: argparse.Namespace, flag: str, texts: list[str], count: int | None, default: int) -> Any:
-    from bifsweep._run.sampling import sample_box
+    from bifsweep._plan.sampling import sample_box
 
     if _is_box(texts):
         count = default if count is None else count

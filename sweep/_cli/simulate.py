@@ -32,12 +32,12 @@ def run(args: argparse.Namespace) -> None:
         raise BifsweepError(f"--phase {args.phase}: expected two states with a comma between them.")
 
     from bifsweep._model.load import load_model
+    from bifsweep._plan.recipe import Recipe
     from bifsweep._plot.auto import trajectory_figure
     from bifsweep._plot.figures import check_target, save
     from bifsweep._plot.ranges import check_states
     from bifsweep._plot.runs import evidence, follow
     from bifsweep._run.api import simulate, sweep
-    from bifsweep._run.recipe import Recipe
 
     check_target(args.out, args.dpi)
     model = load_model(args.model)

@@ -37,8 +37,8 @@ def add_forms(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     at = options.assignments("--at", args.at)
 
-    from bifsweep._borders.formats import render
-    from bifsweep._borders.table import for_reading, table
+    from bifsweep._bifurcations.formats import render
+    from bifsweep._bifurcations.table import for_reading, table
     from bifsweep._store.open import open_result
 
     rows = table(open_result(args.store), at=at)

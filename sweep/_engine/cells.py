@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from bifsweep._engine.lowering import lower
 from bifsweep._engine.settings import Settings
 from bifsweep._model.model import Model
-from bifsweep.kernels.controls import Controls
-from bifsweep.kernels.integrate import integrate
-from bifsweep.kernels.label import label
-from bifsweep.kernels.records import Floats
-from bifsweep.kernels.system import System
+from bifsweep.kernels.arrays import Floats
+from bifsweep.kernels.classify.scheduler import label
+from bifsweep.kernels.integrate.controls import Controls
+from bifsweep.kernels.integrate.fixed_time import integrate
+from bifsweep.kernels.systems.system import System
 
 # Floats that a block's Jacobians and constants may take; the rest of its memory is a multiple of that.
 _BLOCK_FLOATS = 2_500_000
@@ -55,7 +55,7 @@ def controls_of(model: Model, settings: Settings, cancel: threading.Event | None
 def prepare(model: Model, settings: Settings) -> None:
     """Compile what every run needs. Stages that only some runs need compile when one does."""
     system = system_of(model, settings)
-    for program in ("field", "gross") + ("linear",) * (settings.t_end is None):
+    for program in ("field", "term_size") + ("linear",) * (settings.t_end is None):
         system.address(program)
 
 

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 
 import sympy
 
-from bifsweep._model.symbolic import Bernoulli, Choose, Heav, Symbolic
-from bifsweep.kernels.codegen.graph import Graph, Node, in_order
-from bifsweep.kernels.system import Equations
+from bifsweep._model.expressions.symbolic import Bernoulli, Choose, Heav, Symbolic
+from bifsweep.kernels.jit.codegen.graph import Graph, Node, in_order
+from bifsweep.kernels.systems.system import Equations
 
 _LARGEST_MULTIPLIED_POWER = 64
 # Below this, a quotient of the form 0/0 is replaced by its series.

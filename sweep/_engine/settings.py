@@ -6,7 +6,7 @@ from math import isfinite
 from numbers import Real
 
 from bifsweep._errors import BifsweepError, suggest
-from bifsweep._schema import BELOW_LEVEL, INTEGRATED, LABELLED, SPECTRUM, Variable
+from bifsweep._plan.schema import BELOW_LEVEL, INTEGRATED, LABELLED, SPECTRUM, Variable
 
 METHODS = ("rk45", "rk4", "dop853", "rosenbrock")
 

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bifsweep._errors import BifsweepError, suggest
-from bifsweep._model.scope import Scope
-from bifsweep._model.singularities import remove_singularities
-from bifsweep._model.symbolic import Bernoulli, Choose, Heav
-from bifsweep._model.syntax import plain
+from bifsweep._model.expressions.scope import Scope
+from bifsweep._model.expressions.singularities import remove_singularities
+from bifsweep._model.expressions.symbolic import Bernoulli, Choose, Heav
+from bifsweep._model.expressions.syntax import plain
 
 if TYPE_CHECKING:
     from bifsweep._model.model import Model

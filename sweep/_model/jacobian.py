@@ -5,8 +5,8 @@ from typing import Any
 import sympy
 from sympy import Expr
 
-from bifsweep._model.algebra import Dependence
-from bifsweep._model.symbolic import Bernoulli, Choose, Heav, Symbolic
+from bifsweep._model.expressions.algebra import Dependence
+from bifsweep._model.expressions.symbolic import Bernoulli, Choose, Heav, Symbolic
 
 # Functions whose derivatives SymPy leaves open or takes over the complex numbers.
 _PIECEWISE = {

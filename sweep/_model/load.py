@@ -2,16 +2,15 @@
 
 import os
 import warnings
-from functools import lru_cache
 from pathlib import Path
 
 from bifsweep._errors import BifsweepError, suggest
 from bifsweep._files.text import read_text
 from bifsweep._files.toml import parse_toml
-from bifsweep._model.builtin import builtin_models
-from bifsweep._model.model import Model
-from bifsweep._model.xpp.lines import unsupported
-from bifsweep._model.xpp.translate import Translation, translate
+from bifsweep._model.model import Model, model_from_text
+from bifsweep._model.readers.builtin import builtin_models
+from bifsweep._model.readers.xpp.lines import unsupported
+from bifsweep._model.readers.xpp.translate import Translation, translate
 
 MAX_BYTES = 10_000_000
 MAX_WARNINGS = 10
@@ -56,12 +55,6 @@ def load_with_notes(source: str | os.PathLike[str]) -> tuple[Model, tuple[str, .
     for message in messages:
         warnings.warn(message, stacklevel=3)
     return model, (*read.warnings, *(f"Not used: {line}" for line in read.unused))
-
-
-@lru_cache(maxsize=32)
-def model_from_text(text: str) -> Model:
-    """The inverse of `Model.to_toml`. It repeats no warning that the model gave when it was first made."""
-    return Model._from_keys(parse_toml(text, "the stored model"), "the stored model")
 
 
 def _not_found(path: Path, builtins: list[str]) -> str:

@@ -2,16 +2,17 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
-from bifsweep._model.analysis import analyse
+from bifsweep._files.toml import parse_toml
+from bifsweep._model.expressions.symbolic import Symbolic
 from bifsweep._model.spec import check
-from bifsweep._model.symbolic import Symbolic
+from bifsweep._model.structure.analysis import analyse
 
 
 class Model:
@@ -174,10 +175,14 @@ class Model:
         return hash(self._text)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from bifsweep._model.load import model_from_text
-
         return model_from_text, (self._text,)
 
     def __repr__(self) -> str:
         states = ", ".join(self.states[:10]) + ", ..." * (len(self.states) > 10)
         return f"<Model {self.name}: states {states}; {len(self.parameters)} parameters>"
+
+
+@lru_cache(maxsize=32)
+def model_from_text(text: str) -> Model:
+    """The inverse of `Model.to_toml`. It repeats no warning that the model gave when it was first made."""
+    return Model._from_keys(parse_toml(text, "the stored model"), "the stored model")

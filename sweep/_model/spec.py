@@ -10,9 +10,9 @@ from types import MappingProxyType
 from typing import Any, TypeVar
 
 from bifsweep._errors import BifsweepError, suggest
-from bifsweep._model.numeric import Point
-from bifsweep._model.scope import Scope, located
-from bifsweep._model.syntax import is_name, plain, shorten
+from bifsweep._model.expressions.numeric import Point
+from bifsweep._model.expressions.scope import Scope, located
+from bifsweep._model.expressions.syntax import is_name, plain, shorten
 
 MAX_STATES = 1000
 T = TypeVar("T")

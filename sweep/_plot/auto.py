@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bifsweep._errors import BifsweepError
+from bifsweep._plan.recipe import cell_dimensions
+from bifsweep._plan.selection import cut
 from bifsweep._plot import words
 from bifsweep._plot.figures import check_target, new_figure, save
 from bifsweep._plot.maps import check_log, draw_layer, frame, lines_over
@@ -17,8 +19,7 @@ from bifsweep._plot.ranges import MOST_CELLS, Ranges, check_states, draw_curve
 from bifsweep._plot.runs import follow
 from bifsweep._plot.trajectories import plot_phase, plot_series, states_of
 from bifsweep._plot.variables import check_variable, inner_labels, make_layer
-from bifsweep._plot.view import View, changed_parameters, cut, free_coordinates, make_view, recipe_of
-from bifsweep._run.recipe import cell_dimensions
+from bifsweep._plot.view import View, changed_parameters, free_coordinates, make_view, recipe_of
 
 # Unless states are named, a figure has a panel for each of the first so many.
 MOST_PANELS = 12

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bifsweep._analysis.attractors import NEEDED, Found, find, identify, start_dimensions
+from bifsweep._attractors.attractors import NEEDED, Found, find, identify, start_dimensions
 from bifsweep._model.model import Model
 from bifsweep._plot import palette, words
 from bifsweep._plot.kinds import Kinds, distinct_rows, labels

@@ -8,8 +8,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from bifsweep._borders.branches import Mark
-from bifsweep._borders.events import Event
+from bifsweep._continuation.special_points import Event
+from bifsweep._continuation.tracer import SpecialPoint
 from bifsweep._plot import words
 from bifsweep._plot.palette import INK
 
@@ -33,7 +33,7 @@ def name_of(kind: str) -> str:
     return NAMES.get(kind, kind)
 
 
-def draw_marks(ax: Axes, marks: Sequence[Mark], state: int) -> Legend:
+def draw_marks(ax: Axes, marks: Sequence[SpecialPoint], state: int) -> Legend:
     """Filled where an attractor changes, and hollow where only unstable states do."""
     legend: Legend = {}
     for mark in marks:
@@ -53,7 +53,7 @@ def draw_marks(ax: Axes, marks: Sequence[Mark], state: int) -> Legend:
     return dict(sorted(legend.items()))
 
 
-def name_borders(ax: Axes, marks: Sequence[Mark]) -> float:
+def name_borders(ax: Axes, marks: Sequence[SpecialPoint]) -> float:
     """Write the names above the axes, apart from each other. Returns their height in points."""
     events = list({_text(mark.event): mark.event for mark in marks if mark.attracting}.values())
     # The later steps of a cascade would crowd out all else.

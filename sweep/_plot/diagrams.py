@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from bifsweep._borders.branches import Branch
-from bifsweep._borders.cells import APERIODIC, AT_REST, ATTRACTING, Cell
-from bifsweep._borders.coexistence import Track
-from bifsweep._borders.diagram import Diagram
+from bifsweep._attractors.results import APERIODIC, AT_REST, ATTRACTING, Result
+from bifsweep._bifurcations.coexistence import Track
+from bifsweep._bifurcations.diagram import Diagram
+from bifsweep._continuation.tracer import Branch
 from bifsweep._errors import BifsweepError, suggest
 from bifsweep._plot import palette, words
 from bifsweep._plot.axis import Axis
@@ -21,9 +21,9 @@ from bifsweep._plot.figures import given_or_new, new_figure
 from bifsweep._plot.palette import Kind
 from bifsweep._plot.ranges import check_states
 from bifsweep._plot.view import changed_parameters
-from bifsweep.kernels.evidence.findings import wrap
+from bifsweep.kernels.arrays import Bools
 from bifsweep.kernels.outcomes import Regime
-from bifsweep.kernels.records import Bools
+from bifsweep.kernels.systems.coordinates import wrap
 
 KINDS = ("branches", "peaks", "exponent", "hysteresis")
 MOST_PANELS = 6
@@ -52,7 +52,7 @@ def plot_diagram(
         )
     if kind not in KINDS:
         raise BifsweepError(f"kind: unknown kind {kind!r}. {suggest(str(kind), KINDS)}")
-    state = check_states(diagram._line.model.states, [state] if state else [])[0]
+    state = check_states(diagram._family.model.states, [state] if state else [])[0]
     ax = given_or_new(ax)
     _finish(diagram, ax, _draw(diagram, ax, kind, state, log), None)
     return ax
@@ -62,10 +62,10 @@ def diagram_figure(
     diagram: Diagram, kinds: Sequence[str], states: Sequence[str], log: bool, title: str | None
 ) -> Figure:
     """A panel for each kind and state. By default branches, and peaks if cycles double or turn chaotic."""
-    shown = list(states or diagram._line.model.states[:MOST_PANELS])
+    shown = list(states or diagram._family.model.states[:MOST_PANELS])
     panels = [(kind, state) for kind in kinds or ["branches"] for state in shown]
     intricate = any(track.cells[0].regime in APERIODIC for track in diagram._tracks) or any(
-        mark.event.kind == "period_doubling" for mark in diagram._marks
+        mark.event.kind == "period_doubling" for mark in diagram._special_points
     )
     panels += [("peaks", shown[0])] * (intricate and not kinds)
     panels += [("exponent", shown[0])] * any(kind == "peaks" for kind, _ in panels)
@@ -91,46 +91,48 @@ def _draw(diagram: Diagram, ax: Axes, kind: str, state: str, log: bool) -> Legen
     label = {"peaks": f"peaks of {words.short(state)}", "exponent": "exponent"}.get(kind, words.short(state))
     ax.set_ylabel(words.plain(label))
     draw = {"branches": _branches, "peaks": _peaks, "exponent": _exponent, "hysteresis": _hysteresis}[kind]
-    legend = draw(diagram, ax, diagram._line.model.states.index(state))
-    for mark in diagram._marks:
+    legend = draw(diagram, ax, diagram._family.model.states.index(state))
+    for mark in diagram._special_points:
         if mark.attracting:
             ax.axvline(mark.event.value, color="#b0b0b0", lw=0.5, zorder=0.5)
     return legend
 
 
 def _finish(diagram: Diagram, ax: Axes, legend: Legend, title: str | None) -> None:
-    height = name_borders(ax, diagram._marks)
-    title = words.title(diagram._line.model, changed_parameters(diagram._recipe)) if title is None else title
+    height = name_borders(ax, diagram._special_points)
+    title = (
+        words.title(diagram._family.model, changed_parameters(diagram._recipe)) if title is None else title
+    )
     ax.set_title(words.plain(title), loc="left", fontsize="medium", pad=6 + height)
     show_legend(ax, legend)
 
 
 def _style(diagram: Diagram, regime: int, survives: Bools) -> tuple[str, str]:
     """The words and the colour of the regime map. Lines take the darker colour of each set of survivors."""
-    lost = diagram._line.names(~survives)
+    lost = diagram._family.names(~survives)
     if regime in AT_REST:
         regime = Regime.EQUILIBRIUM if survives.any() else Regime.EXTINCTION
     label = words.describe(diagram._recipe, Kind(Regime(regime), lost))
     if regime in AT_REST:
         # Most equilibria on a diagram are unstable, so nobody "survives" in them.
-        alive, model = diagram._line.names(survives), diagram._line.model
+        alive, model = diagram._family.names(survives), diagram._family.model
         name = words.short(model._equilibrium_name(frozenset(alive)) or "equilibrium")
         label = (
             f"{name}: {words.short(', '.join(alive)) or 'none'} present"
-            if diagram._line.populations.any()
+            if diagram._family.populations.any()
             else name
         )
     dark = {Regime.EQUILIBRIUM: Regime.PERIODIC, Regime.EXTINCTION: Regime.DIVERGED}.get(
         Regime(regime), regime
     )
-    return label, palette.colour(diagram._line.model, Kind(Regime(dark), lost))
+    return label, palette.colour(diagram._family.model, Kind(Regime(dark), lost))
 
 
 def _branches(diagram: Diagram, ax: Axes, state: int) -> Legend:
     legend: Legend = {}
     for branch in sorted(diagram._branches, key=lambda branch: -branch.absent.sum()):
-        label, colour = _style(diagram, Regime.EQUILIBRIUM, ~(branch.absent & diagram._line.populations))
-        _draw_branch(ax, branch, state, colour, bool(diagram._line.angles[state]))
+        label, colour = _style(diagram, Regime.EQUILIBRIUM, ~(branch.absent & diagram._family.populations))
+        _draw_branch(ax, branch, state, colour, bool(diagram._family.angles[state]))
         legend[label] = Line2D([], [], color=colour, lw=2)
     axis = Axis(diagram._name, diagram._values, diagram._log)
     for track in diagram._tracks:
@@ -142,7 +144,7 @@ def _branches(diagram: Diagram, ax: Axes, state: int) -> Legend:
     for lo, hi, _ in diagram.coexisting.itertuples(index=False):
         legend["attractors coexist"] = ax.axvspan(lo, hi, color=_COEXISTING, lw=0, zorder=0)
     _limit(diagram, ax, state)
-    return legend | _unlabelled(diagram, ax) | draw_marks(ax, diagram._marks, state)
+    return legend | _unlabelled(diagram, ax) | draw_marks(ax, diagram._special_points, state)
 
 
 def _draw_branch(ax: Axes, branch: Branch, state: int, colour: str, angle: bool) -> None:
@@ -181,8 +183,8 @@ def _draw_track(ax: Axes, track: Track, state: int, colour: str, axis: Axis) -> 
 def _limit(diagram: Diagram, ax: Axes, state: int) -> None:
     """An unstable branch that runs off must not flatten the rest."""
     shown = [y[state] for track in diagram._all_tracks for c in track.cells for y in (c.minimum, c.maximum)]
-    shown += [mark.maximum[state] for mark in diagram._marks if mark.attracting]
-    if ax.get_yscale() == "linear" and shown and not diagram._line.angles[state]:
+    shown += [mark.maximum[state] for mark in diagram._special_points if mark.attracting]
+    if ax.get_yscale() == "linear" and shown and not diagram._family.angles[state]:
         room = _ROOM * (np.nanmax(np.abs(shown)) if np.nanmax(np.abs(shown)) > 0 else np.inf)
         bottom, top = ax.dataLim.intervaly
         bottom, top = max(bottom, np.nanmin(shown) - room), min(top, np.nanmax(shown) + room)
@@ -207,7 +209,7 @@ def _unlabelled(diagram: Diagram, ax: Axes) -> Legend:
 
 
 def _peaks(diagram: Diagram, ax: Axes, state: int) -> Legend:
-    peaks = diagram.peaks[diagram.peaks["state"] == diagram._line.model.states[state]]
+    peaks = diagram.peaks[diagram.peaks["state"] == diagram._family.model.states[state]]
     size = float(np.clip(400 / len(diagram._values), 0.5, 3))
     ax.plot(
         peaks["value"], peaks["peak"], ls="", marker="o", ms=size, mew=0, color=palette.INK, rasterized=True
@@ -237,7 +239,7 @@ def _exponent(diagram: Diagram, ax: Axes, state: int) -> Legend:
 def _hysteresis(diagram: Diagram, ax: Axes, state: int) -> Legend:
     legend: Legend = {}
     for (direction, cells), colour, marker in zip(diagram._sweeps.items(), palette.LINES, "><", strict=False):
-        reached: list[Cell] = [cell for cell in cells if cell.regime in ATTRACTING]
+        reached: list[Result] = [cell for cell in cells if cell.regime in ATTRACTING]
         x, low, high = (
             np.array([(c.value, c.minimum[state], c.maximum[state]) for c in reached]).reshape(-1, 3).T
         )

@@ -9,15 +9,16 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bifsweep._errors import BifsweepError
+from bifsweep._plan.recipe import cell_dimensions
+from bifsweep._plan.selection import cut
 from bifsweep._plot import runs, words
 from bifsweep._plot.background import Background
 from bifsweep._plot.layers import Categories
 from bifsweep._plot.ranges import MOST_CELLS, Ranges, check_states
 from bifsweep._plot.variables import check_variable, make_layer
-from bifsweep._plot.view import View, cut, free_coordinates, label, make_view, recipe_of
+from bifsweep._plot.view import View, free_coordinates, label, make_view, recipe_of
 from bifsweep._plot.window import HELP, Picture, Window
 from bifsweep._plot.zoom import keep_colours, sharper_views
-from bifsweep._run.recipe import cell_dimensions
 
 TICK_MILLISECONDS = 40
 # The view must rest for this many ticks before it is recomputed.

@@ -132,7 +132,7 @@ def is_dark(shown: Sequence[str] | np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=16)
 def _likely_losses(text: str) -> dict[tuple[str, ...], int]:
     """The rank of the sets of lost states that the table has colours for."""
-    from bifsweep._model.load import model_from_text
+    from bifsweep._model.model import model_from_text
 
     model = model_from_text(text)
     states = model.states

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patheffects import Normal, Stroke
 
-from bifsweep._analysis.attractors import find, identify, labelled_recipe
+from bifsweep._attractors.attractors import find, identify, labelled_recipe
 from bifsweep._errors import BifsweepError, suggest
 from bifsweep._plot import legend, palette
 from bifsweep._plot.figures import given_or_new

@@ -8,9 +8,9 @@ from math import prod
 import numpy as np
 import xarray as xr
 
-from bifsweep._analysis.attractors import NEEDED, find, labelled_recipe, start_dimensions
-from bifsweep._analysis.bands import bands
-from bifsweep._analysis.sameness import TooManyAttractors
+from bifsweep._attractors.attractors import NEEDED, find, labelled_recipe, start_dimensions
+from bifsweep._attractors.bands import bands
+from bifsweep._attractors.sameness import TooManyAttractors
 from bifsweep._errors import BifsweepError
 from bifsweep._plot import palette, words
 from bifsweep._plot.basins import basin_layer

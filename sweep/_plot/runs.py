@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from bifsweep._analysis.attractors import find
+from bifsweep._attractors.attractors import find
+from bifsweep._plan.recipe import Recipe, cell_dimensions
 from bifsweep._plot import words
 from bifsweep._plot.kinds import Kinds, labels
 from bifsweep._plot.view import View
-from bifsweep._run.recipe import Recipe, cell_dimensions
 from bifsweep._run.trajectory import simulate
 from bifsweep.kernels.outcomes import EXPLANATIONS, Reason, Regime
 

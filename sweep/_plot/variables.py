@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from bifsweep._analysis.attractors import NEEDED, find, labelled_recipe
-from bifsweep._analysis.bands import bands
+from bifsweep._attractors.attractors import NEEDED, find, labelled_recipe
+from bifsweep._attractors.bands import bands
 from bifsweep._errors import BifsweepError, suggest
 from bifsweep._plot import palette
 from bifsweep._plot.layers import Categories, Entry, Layer, Quantity

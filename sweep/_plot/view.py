@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import isfinite, prod
-from numbers import Real
+from math import prod
 
 import numpy as np
 import xarray as xr
 
 from bifsweep._errors import BifsweepError, suggest
+from bifsweep._plan.recipe import Recipe, cell_dimensions
+from bifsweep._plan.selection import cut
+from bifsweep._plan.spacing import wants_log
 from bifsweep._plot import words
-from bifsweep._plot.axis import Axis, wants_log
-from bifsweep._run.recipe import Recipe, cell_dimensions
+from bifsweep._plot.axis import Axis
 
 MOST_CELLS_A_SIDE = 2000
 MOST_POINTS = 100_000
@@ -124,27 +125,6 @@ def default_index(ds: xr.Dataset, recipe: Recipe, dim: str) -> int:
     if dim not in recipe.axes:
         return 0
     return int(abs(ds[dim].values - (recipe.parameters | recipe.initial)[recipe.axes[dim]]).argmin())
-
-
-def cut(ds: xr.Dataset, recipe: Recipe, at: Mapping[str, float]) -> xr.Dataset:
-    """Fix each dimension named in `at` at its nearest value."""
-    dims = {recipe.axes.get(dim, dim): dim for dim in cell_dimensions(ds)}
-    for name, value in at.items():
-        dim = dims.get(name, name)
-        if dim not in dims.values():
-            raise BifsweepError(f"at: {name!r} is not an axis of this result. {suggest(str(name), dims)}")
-        if not isinstance(value, Real) or not isfinite(value):
-            raise BifsweepError(f"at, {name}: expected a finite number but got {value!r}.")
-        values = ds[dim].values
-        axis = Axis(name, np.unique(values), wants_log(values))
-        if not axis.edges[0] <= value <= axis.edges[-1]:
-            raise BifsweepError(
-                f"at, {name}: {float(value):g} is outside the sweep. "
-                f"Choose a value from {values.min():g} to {values.max():g}."
-            )
-        nearest = axis.values[axis.cell(float(value)) or 0]
-        ds = ds.isel({dim: int(np.argmax(values == nearest))})
-    return ds
 
 
 def _choose(ds: xr.Dataset, recipe: Recipe, shown: Sequence[str | None]) -> tuple[str, ...]:

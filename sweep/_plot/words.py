@@ -12,7 +12,7 @@ from bifsweep.kernels.outcomes import Reason, Regime
 
 if TYPE_CHECKING:
     from bifsweep._model.model import Model
-    from bifsweep._run.recipe import Recipe
+    from bifsweep._plan.recipe import Recipe
 
 LONGEST_NAME = 60
 _REGIMES = {Regime.PENDING: "pending (not computed yet)", Regime.HETEROCLINIC: "heteroclinic cycle"}

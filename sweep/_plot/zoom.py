@@ -11,11 +11,11 @@ import numpy as np
 import xarray as xr
 from dask.system import CPU_COUNT
 
+from bifsweep._plan.recipe import cell_dimensions
 from bifsweep._plot import palette
 from bifsweep._plot.axis import Axis
 from bifsweep._plot.layers import Categories
 from bifsweep._plot.view import View
-from bifsweep._run.recipe import cell_dimensions
 
 # Pixels to a cell in each pass, so that a first picture comes at once.
 PASSES = (16, 8, 4, 2, 1)

@@ -1,1 +1,1 @@
-"""Plans of cells, their tiles, and running them on dask."""
+"""Running the tiles of a plan on dask."""

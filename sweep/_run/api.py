@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from bifsweep._model.model import Model
+from bifsweep._plan.plan import Plan
+from bifsweep._plan.request import make_plan
 from bifsweep._run.in_memory import run_in_memory
 from bifsweep._run.machines import Machines
-from bifsweep._run.plan import Plan
-from bifsweep._run.request import make_plan
 from bifsweep._run.trajectory import require_end, simulate
 from bifsweep._store.location import Location, StoreLike
 

@@ -7,12 +7,12 @@ from math import prod
 import xarray as xr
 
 from bifsweep._errors import BifsweepError
-from bifsweep._run import layout
+from bifsweep._plan import layout
+from bifsweep._plan.plan import Plan, Tile
+from bifsweep._plan.tiling import scattered
 from bifsweep._run.machines import Machines, Report
-from bifsweep._run.plan import Plan, Tile
 from bifsweep._run.tally import Tally
 from bifsweep._run.tile import Arrays, compute_tile
-from bifsweep._run.tiling import scattered
 
 # Below this, it is not worth the import that finds the machine's limit.
 _SMALL_BYTES = 300_000_000

@@ -10,11 +10,11 @@ import numpy as np
 
 from bifsweep._engine.settings import make_settings
 from bifsweep._errors import BifsweepError
+from bifsweep._plan.plan import Plan, Tile
+from bifsweep._plan.tiling import scattered
 from bifsweep._run.machines import RETRY_FACTOR, Machines, Report
-from bifsweep._run.plan import Plan, Tile
 from bifsweep._run.tally import Tally
 from bifsweep._run.tasks import Finding, Job
-from bifsweep._run.tiling import scattered
 from bifsweep._store.location import Location
 from bifsweep._store.store import Store
 

@@ -7,11 +7,11 @@ from shlex import quote
 from typing import TYPE_CHECKING, Any
 
 from bifsweep._errors import BifsweepError
-from bifsweep._run.plan import Plan
+from bifsweep._plan.plan import Plan
+from bifsweep._plan.tiling import choose_tile_shape
 from bifsweep._run.progress import Progress
 from bifsweep._run.tally import Tally, cells, describe
 from bifsweep._run.threads import Threads
-from bifsweep._run.tiling import choose_tile_shape
 from bifsweep.kernels.outcomes import Reason, Regime
 
 if TYPE_CHECKING:

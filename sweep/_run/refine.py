@@ -6,9 +6,9 @@ from threading import Event
 import numpy as np
 
 from bifsweep._engine.cells import compute
-from bifsweep._run.plan import Tile
-from bifsweep._run.recipe import Recipe
-from bifsweep.kernels.records import Bools, Floats, Ints
+from bifsweep._plan.plan import Tile
+from bifsweep._plan.recipe import Recipe
+from bifsweep.kernels.arrays import Bools, Floats, Ints
 
 # The first grid has every so many cells of an axis, but at least so many boxes along it.
 COARSEST, _FEWEST_BOXES = 16, 8

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bifsweep._run.recipe import Recipe
+from bifsweep._plan.recipe import Recipe
 from bifsweep.kernels.outcomes import EXPLANATIONS, Reason, Regime
 
 UNLABELLED = (Regime.DIVERGED, Regime.FAILED, Regime.UNDECIDED)

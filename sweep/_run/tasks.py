@@ -8,8 +8,8 @@ from threading import Event
 from typing import Any
 
 from bifsweep._errors import BifsweepError
-from bifsweep._run.plan import Tile
-from bifsweep._run.recipe import Recipe
+from bifsweep._plan.plan import Tile
+from bifsweep._plan.recipe import Recipe
 from bifsweep._run.tally import Tally
 from bifsweep._run.tile import compute_tile, has_undecided, retry_tile
 from bifsweep._store.location import Location

@@ -5,8 +5,8 @@ from threading import Event
 
 import numpy as np
 
-from bifsweep._run.plan import Tile
-from bifsweep._run.recipe import Recipe
+from bifsweep._plan.plan import Tile
+from bifsweep._plan.recipe import Recipe
 from bifsweep.kernels.outcomes import Regime
 
 Arrays = dict[str, np.ndarray]

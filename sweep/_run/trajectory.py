@@ -10,9 +10,9 @@ import xarray as xr
 
 from bifsweep._errors import BifsweepError
 from bifsweep._model.model import Model
-from bifsweep._run.layout import attributes
-from bifsweep._run.recipe import Recipe
-from bifsweep._run.request import make_plan
+from bifsweep._plan.layout import attributes
+from bifsweep._plan.recipe import Recipe
+from bifsweep._plan.request import make_plan
 from bifsweep.kernels.outcomes import EXPLANATIONS, Reason
 
 FIRST_INTERVALS = 2000

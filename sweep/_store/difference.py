@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from bifsweep._run.plan import Plan
+from bifsweep._plan.plan import Plan
 from bifsweep._store.skeleton import fingerprint
 
 # These parts of a model's text do not change a result, or are compared as the sweep uses them.

@@ -15,8 +15,8 @@ import pandas as pd
 import xarray as xr
 
 from bifsweep._errors import BifsweepError, suggest
-from bifsweep._run.recipe import INNER_DIMENSIONS, cell_dimensions
-from bifsweep._run.tiling import strips
+from bifsweep._plan.recipe import INNER_DIMENSIONS, cell_dimensions
+from bifsweep._plan.tiling import strips
 
 BLOCK_VALUES = 2_000_000
 _NETCDF_CHUNK_CELLS = 65_536

@@ -10,8 +10,8 @@ from xarray.core import indexing
 from zarr.storage import WrapperStore
 
 from bifsweep._errors import BifsweepError
-from bifsweep._run.recipe import check_format
-from bifsweep._schema import INTEGRATED, LABELLED, SPECTRUM
+from bifsweep._plan.recipe import check_format
+from bifsweep._plan.schema import INTEGRATED, LABELLED, SPECTRUM
 from bifsweep._store.location import Location, StoreLike
 from bifsweep._store.skeleton import LEDGER
 from bifsweep._store.store import marker, members, not_a_store, read_root

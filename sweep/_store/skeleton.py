@@ -9,8 +9,8 @@ import zarr
 from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
-from bifsweep._run import layout
-from bifsweep._run.plan import Plan
+from bifsweep._plan import layout
+from bifsweep._plan.plan import Plan
 
 # A subgroup, which xarray passes over. The hyphen keeps it apart from every name that a model can declare.
 LEDGER = "tile-ledger"

@@ -20,9 +20,9 @@ from zarr import AsyncArray
 from zarr.storage import StorePath
 
 from bifsweep._errors import BifsweepError
-from bifsweep._run import layout
-from bifsweep._run.plan import Dimension, Plan, Tile
-from bifsweep._run.recipe import Recipe, check_format
+from bifsweep._plan import layout
+from bifsweep._plan.plan import Dimension, Plan, Tile
+from bifsweep._plan.recipe import Recipe, check_format
 from bifsweep._store import skeleton
 from bifsweep._store.difference import differences
 from bifsweep._store.location import ROOT, Location, is_access_error

@@ -9,7 +9,7 @@ import pytest
 
 import bifsweep
 from bifsweep import BifsweepError, Model
-from bifsweep._borders.formats import render
+from bifsweep._bifurcations.formats import render
 from bifsweep._cli.main import main
 
 LOGISTIC = Model({"σ_1": "σ_1*(r - k - σ_1)"}, parameters={"r": 1, "k": 1 / 3}, initial={"σ_1": 1})

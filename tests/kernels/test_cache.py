@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from bifsweep import kernels
-from bifsweep.kernels import cache
+from bifsweep.kernels.jit import cache
 
 SCRIPT = """
 import json, sys
@@ -49,7 +49,7 @@ def test_a_second_process_compiles_nothing(usual):
 
 def test_damaged_entries_are_compiled_again(usual, tmp_path):
     folder = shutil.copytree(cache.folder(), tmp_path / "cache")
-    for number, path in enumerate([*folder.glob("model-*"), *folder.glob("steppers.rk45*")]):
+    for number, path in enumerate([*folder.glob("model-*"), *folder.glob("*steppers.rk45*")]):
         content = path.read_bytes()
         path.write_bytes(content[:100] if number % 2 else content[:-200] + bytes(200))
     assert run(folder) == usual | {"compiled": True}
@@ -72,9 +72,9 @@ def test_kernels_name_no_cpu_and_import_nothing_from_the_rest():
 
 
 def test_a_promised_blueprint_is_made_here_if_its_maker_dies(monkeypatch, tmp_path):
-    path = "elimination.solve_all"
+    path = "linalg.elimination.solve_all"
     monkeypatch.setenv("BIFSWEEP_CACHE", str(tmp_path))
     with subprocess.Popen([sys.executable, "-c", "raise SystemExit(1)"]) as maker:
         monkeypatch.setitem(cache.promised, path, maker)
-        assert "define" in cache.blueprint.__wrapped__(path)
-    assert cache.blueprint_file(path).exists()
+        assert "define" in cache.generic_ir.__wrapped__(path)
+    assert cache.generic_ir_file(path).exists()

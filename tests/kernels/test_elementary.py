@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from bifsweep.kernels.codegen.graph import Graph
-from bifsweep.kernels.system import Equations, System
+from bifsweep.kernels.jit.codegen.graph import Graph
+from bifsweep.kernels.systems.system import Equations, System
 
 SPECIAL = [0.0, -0.0, 1.0, -1.0, np.inf, -np.inf, np.nan, 5e-324, 1e-310, 2.3e-308, 1e-200, 1.7e308, -1.7e308]
 

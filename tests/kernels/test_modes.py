@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from bifsweep.kernels.closed_form import decompose
-from bifsweep.kernels.matrices import modes
+from bifsweep.kernels.linalg.closed_form import decompose
+from bifsweep.kernels.linalg.matrices import modes
 
 COUNT = 2000
 

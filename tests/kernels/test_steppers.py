@@ -7,9 +7,9 @@ from scipy.integrate import solve_ivp
 import bifsweep
 from bifsweep._engine.cells import controls_of, system_of
 from bifsweep._engine.settings import make_settings
-from bifsweep.kernels.advance import Tangents, advance
+from bifsweep.kernels.integrate.advance import Tangents, advance
+from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.outcomes import Reason
-from bifsweep.kernels.runs import Runs
 
 # One logarithmic state, one linear state and the clock.
 MIXED = bifsweep.Model(
@@ -17,7 +17,7 @@ MIXED = bifsweep.Model(
 )
 
 
-def mixed(t, s):
+def quasiperiodic(t, s):
     return [s[0] * (1 - s[0] - s[1]), s[0] ** 2 - s[1] + np.sin(t) / 2]
 
 
@@ -45,7 +45,7 @@ def even_steps(method, h, t_end, tangents=None):
     [("rk4", 4, 1 / 32), ("rk45", 5, 1 / 8), ("dop853", 8, 1 / 2), ("rosenbrock", 4, 1 / 32)],
 )
 def test_order_of_convergence(method, order, h):
-    exact = reference(mixed, [0.3, -0.2], 4)
+    exact = reference(quasiperiodic, [0.3, -0.2], 4)
     coarse, fine = (np.linalg.norm(even_steps(method, step, 4) - exact) for step in (h, h / 2))
     # Tsitouras made his leading error term so small that the next one shows.
     assert -0.4 < np.log2(coarse / fine) - order < (1.2 if method == "rk45" else 0.4)
@@ -56,14 +56,14 @@ def test_tangent_vectors_are_derivatives_of_the_flow(method):
     weight = np.array([[1.0], [1.0], [0.0]])
     tangents = Tangents(np.array([[[0.0], [1.0], [0.0]]]), weight, np.zeros(1, bool))
     x = even_steps(method, 1 / 32, 4, tangents)
-    up, down = (reference(mixed, [0.3, -0.2 + d], 4) for d in (1e-5, -1e-5))
+    up, down = (reference(quasiperiodic, [0.3, -0.2 + d], 4) for d in (1e-5, -1e-5))
     np.testing.assert_allclose(tangents.vectors[0, :2, 0] * [x[0], 1], (up - down) / 2e-5, rtol=1e-5)
 
 
 @pytest.mark.parametrize("method", ["rk45", "dop853", "rosenbrock"])
 @pytest.mark.parametrize("rtol", [1e-5, 1e-8, 1e-11])
 def test_error_follows_the_tolerance(method, rtol):
-    exact = reference(mixed, [0.3, -0.2], 20)
+    exact = reference(quasiperiodic, [0.3, -0.2], 20)
     np.testing.assert_allclose(final(MIXED, 20, method=method, rtol=rtol), exact, rtol=0, atol=5 * rtol)
 
 

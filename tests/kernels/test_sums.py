@@ -5,8 +5,8 @@ import pytest
 
 import bifsweep
 from bifsweep._engine.cells import system_of
-from bifsweep.kernels.codegen.emit import emit
-from bifsweep.kernels.codegen.graph import Graph
+from bifsweep.kernels.jit.codegen.emit import emit
+from bifsweep.kernels.jit.codegen.graph import Graph
 
 N = 41
 

@@ -1,7 +1,7 @@
 """Small models made in one line, and their equations as numbers."""
 
 import bifsweep
-from bifsweep._model.numeric import Point
+from bifsweep._model.expressions.numeric import Point
 
 
 def model_of(equation, **keys):

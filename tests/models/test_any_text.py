@@ -10,11 +10,11 @@ from models.model_support import model_of, point, rates
 
 from bifsweep import BifsweepError, load_model
 from bifsweep._files.samples import read_samples
-from bifsweep._model.algebra import subexpressions
-from bifsweep._model.load import model_from_text
-from bifsweep._model.numeric import OPERATIONS
-from bifsweep._model.printing import unparse
-from bifsweep._model.syntax import parse
+from bifsweep._model.expressions.algebra import subexpressions
+from bifsweep._model.expressions.numeric import OPERATIONS
+from bifsweep._model.expressions.printing import unparse
+from bifsweep._model.expressions.syntax import parse
+from bifsweep._model.model import model_from_text
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=250)
 PIECES = (

@@ -15,8 +15,8 @@ from models.model_support import model_of, point, rates
 
 from bifsweep import BifsweepError, Model, load_model
 from bifsweep._cli.main import main
-from bifsweep._model.builtin import builtin_models
-from bifsweep._model.load import model_from_text
+from bifsweep._model.model import model_from_text
+from bifsweep._model.readers.builtin import builtin_models
 
 LOGISTIC = {
     "equations": {"N": "r*N*(1 - N)", "P": "N - P"},

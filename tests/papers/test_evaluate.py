@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bifsweep import BifsweepError, Model
-from bifsweep._model.functions import FUNCTIONS
+from bifsweep._model.expressions.functions import FUNCTIONS
 
 MODEL = Model(
     equations={"x": "-k*x"},

@@ -6,8 +6,8 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 import bifsweep
-from bifsweep._run import layout
-from bifsweep._run.request import make_plan
+from bifsweep._plan import layout
+from bifsweep._plan.request import make_plan
 from bifsweep.kernels.outcomes import Regime
 
 

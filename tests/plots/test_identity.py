@@ -138,7 +138,7 @@ def test_bands_do_not_change_the_result(monkeypatch):
     paint(ds, True, at=10 * (ds.u > 1 + ds.a % 2) + ds.b / 10)
     whole = attractors(ds)
     assert whole.fraction.dims == ("a", "b", "attractor")
-    monkeypatch.setattr("bifsweep._analysis.bands.VALUES_AT_ONCE", 7)
+    monkeypatch.setattr("bifsweep._attractors.bands.VALUES_AT_ONCE", 7)
     xr.testing.assert_identical(attractors(ds), whole)
 
 

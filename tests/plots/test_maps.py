@@ -10,8 +10,9 @@ from plots.painted import colours_at, community, labels_of, legend_of, new_axes,
 
 import bifsweep
 from bifsweep import BifsweepError, plot_map
+from bifsweep._plan.spacing import wants_log
 from bifsweep._plot import palette
-from bifsweep._plot.axis import Axis, wants_log
+from bifsweep._plot.axis import Axis
 from bifsweep._plot.palette import Kind
 from bifsweep._plot.vision import appearance, contrast
 from bifsweep.kernels.outcomes import Reason, Regime
@@ -198,7 +199,7 @@ def test_basins_of_one_kind_get_different_colours():
 
 
 def test_countless_attractors_fall_back_to_kinds(monkeypatch):
-    monkeypatch.setattr("bifsweep._analysis.sameness.MOST_ATTRACTORS", 3)
+    monkeypatch.setattr("bifsweep._attractors.sameness.MOST_ATTRACTORS", 3)
     ds = painted(community(2), {"n0": [1, 2, 3, 4], "n1": [1, 2]})
     paint(ds, True, at=ds.n0)
     assert labels_of(plot_map(ds, ax=new_axes())) == ["equilibrium, all survive"]

@@ -6,7 +6,7 @@ from runs.support import PREY, stamps
 
 import bifsweep
 from bifsweep._cli import options
-from bifsweep._run.request import make_plan
+from bifsweep._plan.request import make_plan
 
 MANY = np.arange(1.0, 100_001)
 

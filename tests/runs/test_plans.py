@@ -9,8 +9,8 @@ from runs.support import DIGITS, PREY
 from scipy.stats import qmc
 
 import bifsweep
-from bifsweep._run import tiling
-from bifsweep._run.request import make_plan
+from bifsweep._plan import tiling
+from bifsweep._plan.request import make_plan
 
 seeded = settings(derandomize=True, deadline=None, max_examples=60, database=None)
 

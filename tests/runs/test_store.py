@@ -11,8 +11,8 @@ from runs.support import GRID, GRID_FLAGS, PREY, assert_same_values, load, rewri
 from zarr.storage import LocalStore
 
 import bifsweep
-from bifsweep import _schema
-from bifsweep._run.recipe import Recipe
+from bifsweep._plan import schema
+from bifsweep._plan.recipe import Recipe
 from bifsweep._store.location import Location
 from bifsweep._store.open import open_result
 
@@ -200,8 +200,8 @@ def test_a_store_of_format_1_opens_and_resumes(tmp_path):
 def test_the_manual_lists_the_schema():
     text = (HERE.parents[1] / "docs" / "results.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| `(\w+)` \| (\w+) \| (?:`(\w+)` )?\| ([^|]+) \|$", text, re.MULTILINE)
-    declared = [v for v in vars(_schema).values() if isinstance(v, _schema.Variable)]
-    variables = {*declared, *_schema.LABELLED, *_schema.INTEGRATED}
+    declared = [v for v in vars(schema).values() if isinstance(v, schema.Variable)]
+    variables = {*declared, *schema.LABELLED, *schema.INTEGRATED}
     assert set(rows) == {(v.name, v.dtype, v.dimension or "", v.meaning) for v in variables}
-    for flags in (_schema.Regime, _schema.Reason):
+    for flags in (schema.Regime, schema.Reason):
         assert all(re.search(rf"\b{flag.value}\W+{flag.name.lower()}\b", text) for flag in flags)

@@ -8,7 +8,7 @@ import xarray as xr
 from runs.support import DIGITS, GRID, PREY, load, prey_at_rest, words
 
 import bifsweep
-from bifsweep._run.recipe import Recipe
+from bifsweep._plan.recipe import Recipe
 
 
 def test_grid_matches_the_closed_form_thresholds(unbroken):

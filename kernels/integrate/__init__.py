@@ -1,0 +1,1 @@
+"""The driver, its step-size control, steppers and observers."""

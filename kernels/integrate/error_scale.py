@@ -1,0 +1,97 @@
+"""What each row's error is measured against, and how very small states keep their digits."""
+
+import math
+
+from bifsweep.kernels.integrate.workspace import LIFT, Workspace
+from bifsweep.kernels.jit.lanes import Pack, bits, evaluate, kernel, larger, pack, smaller, spread, where
+
+# A state's error is measured against its own size. If its rate is under the first share of what flows
+# through it, the second share of a step's flow is added.
+_BALANCED, _FLOW_SHARE = 1e-3, 0.01
+_ROUNDING = 1e-15
+_TINY = 1e-280
+# Linear states under the first size are lifted together once all are under the second, at most so many times,
+# and let down when one is over the third. Under the last they are zero, before their signs can go wrong.
+_DEEP, _TOO_DEEP, _RISEN, GONE = 1e-180, 1e-240, 1e-160, 1e-272
+_MOST_LIFTS = 40.0
+# Tangent vectors may be this much less exact than the run.
+_TANGENT_SLACK = 100.0
+
+
+@kernel
+def _floor_balances(work: Workspace, packs: int) -> int:
+    """Sizes too small to matter, for linear states whose rate is a balance of larger terms.
+
+    Such a state is not chased to zero through rounding noise. Any other keeps its digits in the deepest dip.
+    Returns 0 if no state got a floor.
+    """
+    n, point, term_size, found = work.n, work.trial, work.trial_slope, 0
+    for j in range(packs):
+        p = pack(work, j)
+        for i in range(n):
+            y, floor = work.y[i, p], work.floor[i, p]
+            point[i, p], point[n + i, p] = y, where(floor > abs(y), floor, 0.0)
+    evaluate(work, work.term_size, point, term_size, packs, 0)
+    for j in range(packs):
+        p = pack(work, j)
+        h = smaller(work.h[p], work.stable_step[p])
+        for i in range(n):
+            balanced = (abs(work.slope[i, p]) < _BALANCED * term_size[i, p]) & (term_size[i, p] < 1e300)
+            flow = where(balanced, h * term_size[i, p], 0.0)
+            work.floor[i, p] = _FLOW_SHARE * smaller(flow, work.peak[i, p]) + flow * _ROUNDING / work.rtol[p]
+            found |= bits(work.floor[i, p] > abs(work.y[i, p]))
+    return found
+
+
+@kernel
+def set_floors(work: Workspace, packs: int) -> None:
+    """The part of each row's error scale that holds for a whole chunk; for tangent rows, its inverse."""
+    n = work.n
+    for j in range(packs):
+        for i in range(n):
+            work.floor[i, pack(work, j)] = 0.0
+    # A state that is fed by one in the noise is in the noise too, which a second round finds.
+    for _ in range(2):
+        if not _floor_balances(work, packs):
+            break
+    for j in range(packs):
+        p = pack(work, j)
+        tiny_step = work.h[p] < work.tick[p] + 1e-12 * work.t[p]
+        for i in range(n):
+            # No relative tolerance can be met by a state that leaves exact zero as a high power of t.
+            work.floor[i, p] = where(
+                (abs(work.y[i, p]) <= 0.0) & tiny_step, math.inf, work.floor[i, p] + _TINY
+            )
+        slack = larger(work.tangent_rtol / work.rtol[p], _TANGENT_SLACK)
+        for first in range(n, work.rows, n):
+            length = spread(_TINY)
+            for i in range(n):
+                length = larger(length, abs(work.y[first + i, p]) * work.weight[i, p])
+            inverse = 1.0 / (slack * length)
+            for i in range(n):
+                work.floor[first + i, p] = smaller(work.weight[i, p] * inverse, 1e300)
+
+
+@kernel
+def lift(work: Workspace, p: Pack) -> None:
+    """Keep a deep dip of linear states, such as a stage pair's, from underflow.
+
+    That far down their equations are linear and nothing else feels them, so a common factor changes nothing.
+    """
+    deep, lifted = spread(0.0), spread(0.0)
+    for i in range(work.n):
+        size = abs(work.y[i, p]) * work.linear[i]
+        deep = larger(deep, where(size < _DEEP, size, 0.0))
+        lifted = larger(lifted, where(work.depth[i, p] > 0.0, size, 0.0))
+    if not bits(((deep > 0.0) & (deep < _TOO_DEEP)) | (lifted > 0.0)):
+        return
+    for i in range(work.n):
+        size, depth = abs(work.y[i, p]) * work.linear[i], work.depth[i, p]
+        down = (lifted > _RISEN) & (depth > 0.0)
+        up = (deep < _TOO_DEEP) & (size > 0.0) & (size < _DEEP) & (depth < _MOST_LIFTS) & ~down
+        for row in range(i, work.rows, work.n):
+            work.y[row, p] = work.y[row, p] * where(up, LIFT, where(down, 1 / LIFT, 1.0))
+        if work.tracking:
+            # Its true depth is lost in the ranges.
+            work.low[i, p] = where(up, smaller(work.low[i, p], 0.0), work.low[i, p])
+        work.depth[i, p] = depth + where(up, 1.0, where(down, -1.0, 0.0))

@@ -1,0 +1,130 @@
+"""RODAS, the L-stable Rosenbrock 4(3) method of Hairer and Wanner, "Solving Ordinary Differential
+Equations II" (1996). Stage s solves (1/(gamma h) - J) k_s = f(y + sum a_sj k_j) + sum c_sj k_j / h.
+"""
+
+import numpy as np
+
+from bifsweep.kernels.integrate.steppers.tools import weighed
+from bifsweep.kernels.integrate.workspace import Workspace
+from bifsweep.kernels.jit.lanes import evaluate, from_row, kernel, larger, pack, spread, where
+from bifsweep.kernels.jit.records import Block
+
+_GAMMA = 0.25
+_STAGES = 6
+_A = np.zeros((_STAGES + 1, _STAGES))
+_A[1, :1] = 1.544
+_A[2, :2] = 0.9466785280815826, 0.2557011698983284
+_A[3, :3] = 3.314825187068521, 2.896124015972201, 0.9986419139977817
+_A[4:, :4] = 1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950
+_A[5:, 4] = _A[6, 5] = 1.0
+_C = np.zeros((_STAGES, _STAGES))
+_C[1, :1] = -5.6688
+_C[2, :2] = -2.430093356833875, -0.2063599157091915
+_C[3, :3] = -0.1073529058151375, -9.594562251023355, -20.47028614809616
+_C[4, :4] = 7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160
+_C[5, :5] = 8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054
+_A_FLAT, _C_FLAT = tuple(_A.ravel().tolist()), tuple(_C.ravel().tolist())
+# The share of a stage by which y moves to difference the tangent equations.
+_NUDGE = 1e-5
+
+
+@kernel
+def _factorise(work: Workspace, packs: int) -> Block:
+    """LU factors of 1/(gamma h) - J, column after column, with the pivots inverted.
+
+    Lanes cannot pivot apart. A poor pivot spoils the error estimate, and a shorter step mends both.
+    """
+    n = work.n
+    point, out = work.scratch, from_row(work.scratch, n * (n + 1))
+    lu = from_row(out, n)
+    for j in range(packs):
+        p = pack(work, j)
+        for i in range(n):
+            point[i, p] = work.y[i, p]
+            point[n + i * (n + 1), p] = 1.0
+    evaluate(work, work.jacobian, point, out, packs, n)
+    for j in range(packs):
+        p = pack(work, j)
+        shift = 1.0 / (_GAMMA * where(work.dt[p] > 0.0, work.dt[p], 1.0))
+        for i in range(n * n):
+            # An infinite derivative, as of a square root at 0, leaves that entry to the explicit part.
+            lu[i, p] = where(abs(lu[i, p]) < 1e300, -lu[i, p], 0.0)
+        for k in range(n):
+            pivot = 1.0 / (lu[k * n + k, p] + shift)
+            lu[k * n + k, p] = pivot
+            for i in range(k + 1, n):
+                lu[k * n + i, p] = lu[k * n + i, p] * pivot
+            for column in range(k + 1, n):
+                top = lu[column * n + k, p]
+                for i in range(k + 1, n):
+                    lu[column * n + i, p] -= lu[k * n + i, p] * top
+    return lu
+
+
+@kernel
+def _solve(work: Workspace, lu: Block, b: Block, packs: int) -> None:
+    n = work.n
+    for j in range(packs):
+        p = pack(work, j)
+        for k in range(n):
+            x = b[k, p]
+            for i in range(k + 1, n):
+                b[i, p] -= lu[k * n + i, p] * x
+        for k in range(n - 1, -1, -1):
+            x = b[k, p] * lu[k * n + k, p]
+            b[k, p] = x
+            for i in range(k):
+                b[i, p] -= lu[k * n + i, p] * x
+
+
+@kernel
+def _solve_tangents(work: Workspace, lu: Block, k: Block, packs: int) -> None:
+    """The tangent equations depend on y as well, and that block of the Jacobian comes from a difference."""
+    for j in range(packs):
+        p = pack(work, j)
+        for i in range(work.rows):
+            work.trial[i, p] = work.y[i, p] + _NUDGE * k[i, p] if i < work.n else work.y[i, p]
+    evaluate(work, work.field, work.trial, work.trial_slope, packs, work.columns)
+    for j in range(packs):
+        p = pack(work, j)
+        for i in range(work.n, work.rows):
+            k[i, p] += (work.trial_slope[i, p] - work.slope[i, p]) * (1 / _NUDGE)
+    for column in range(1, work.columns + 1):
+        _solve(work, lu, from_row(k, column * work.n), packs)
+
+
+@kernel
+def step(work: Workspace, packs: int) -> None:
+    rows, stages = work.rows, work.stages
+    lu = _factorise(work, packs)
+    slope = work.slope
+    for s in range(_STAGES):
+        k = from_row(stages, s * rows)
+        for j in range(packs):
+            p = pack(work, j)
+            per_time = 1.0 / larger(work.dt[p], 1e-300)
+            for i in range(rows):
+                total = spread(0.0)
+                for earlier in range(s):
+                    total += _C_FLAT[s * _STAGES + earlier] * stages[earlier * rows + i, p]
+                k[i, p] = where(work.dt[p] > 0.0, slope[i, p] + total * per_time, 0.0)
+        _solve(work, lu, k, packs)
+        if work.columns:
+            _solve_tangents(work, lu, k, packs)
+        for j in range(packs):
+            p = pack(work, j)
+            for i in range(rows):
+                total = spread(0.0)
+                for earlier in range(s + 1):
+                    total += _A_FLAT[(s + 1) * _STAGES + earlier] * stages[earlier * rows + i, p]
+                work.trial[i, p] = work.y[i, p] + total
+        slope = work.trial_slope
+        evaluate(work, work.field, work.trial, slope, packs, work.columns)
+    last = from_row(stages, (_STAGES - 1) * rows)
+    for j in range(packs):
+        p = pack(work, j)
+        total = spread(0.0)
+        for i in range(rows):
+            ratio = weighed(work, i, p, last[i, p]) + 0.0 * slope[i, p]
+            total += ratio * ratio
+        work.error[p] = total / (work.rtol[p] * work.rtol[p])

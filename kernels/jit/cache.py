@@ -1,0 +1,126 @@
+"""Machine code, compiled once and kept on disk.
+
+Numba's own cache misses edits in other files, has no lock and cannot tell a damaged entry. Here an entry
+is named by a hash of all that it depends on, carries a checksum and is put in place atomically. Loading
+one does not import Numba.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import subprocess
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+
+import llvmlite
+import llvmlite.binding as llvm
+import platformdirs
+
+from bifsweep.kernels.jit import compiler
+
+# Kernels whose generic IR another process is making.
+promised: dict[str, subprocess.Popen[bytes]] = {}
+
+_lock = threading.RLock()
+# An engine owns its code, so it is kept for the life of the process.
+_loaded: dict[str, tuple[int, llvm.ExecutionEngine]] = {}
+
+
+def folder() -> Path:
+    return Path(os.environ.get("BIFSWEEP_CACHE") or platformdirs.user_cache_dir("bifsweep"))
+
+
+def generated(identity: str, build: Callable[[], str]) -> int:
+    """The address of the function `ENTRY` in the LLVM text that `build` returns."""
+    return _address("model", identity, build)
+
+
+@functools.cache
+def kernel(path: str, fixed: compiler.Fixed = ()) -> int:
+    """The address of the Numba kernel `module.function`, named relative to `kernels`."""
+    return _address(path, _numba() + repr(fixed), lambda: compiler.specialised(generic_ir(path), fixed))
+
+
+@functools.cache
+def generic_ir(path: str) -> str:
+    def build() -> bytes:
+        module_name, _, function = path.rpartition(".")
+        lanes = import_module(f"{__package__}.lanes")
+        entry = getattr(import_module(f"..{module_name}", __package__), function)
+        return compiler.generic_ir(*lanes.to_llvm(entry)).encode()
+
+    file = generic_ir_file(path)
+    while path in promised and promised[path].poll() is None and not file.exists():
+        time.sleep(0.01)
+    return _kept(file.name, build).decode()
+
+
+def generic_ir_file(path: str) -> Path:
+    return folder() / _name(f"{path}-generic", _numba())
+
+
+def _address(label: str, identity: str, build: Callable[[], str]) -> int:
+    with _lock:
+        name = _name(label, identity)
+        if name not in _loaded:
+            code = _kept(name, lambda: compiler.machine_code(build()))
+            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), compiler.machine())
+            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            engine.finalize_object()
+            _loaded[name] = engine.get_function_address(compiler.ENTRY), engine
+        return _loaded[name][0]
+
+
+def _name(label: str, identity: str) -> str:
+    return f"{label}-{hashlib.sha256((_environment() + identity).encode()).hexdigest()[:32]}.bin"
+
+
+def _kept(name: str, build: Callable[[], bytes]) -> bytes:
+    path = folder() / name
+    content = _read(path)
+    if content is None:
+        content = build()
+        _write(path, content)
+    return content
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    checksum, code = content[:32], content[32:]
+    return code if _checksum(path, code) == checksum else None
+
+
+def _write(path: Path, code: bytes) -> None:
+    # A full or read-only disk only costs a compilation next time.
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+            draft = Path(scratch, path.name)
+            draft.write_bytes(_checksum(path, code) + code)
+            draft.replace(path)
+
+
+def _checksum(path: Path, code: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + code).digest()
+
+
+@functools.cache
+def _numba() -> str:
+    return version("numba")
+
+
+@functools.cache
+def _environment() -> str:
+    sources = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        sources.update(path.read_bytes())
+    return repr((sources.hexdigest(), llvmlite.__version__, llvm.get_process_triple(), compiler.cpu()))

@@ -1,0 +1,158 @@
+"""A graph to an LLVM function that evaluates it on packs of runs."""
+
+from collections.abc import Sequence
+
+from llvmlite import ir
+
+from bifsweep.kernels.jit.codegen.elementary import OPERATIONS
+from bifsweep.kernels.jit.codegen.graph import Node, in_order
+from bifsweep.kernels.jit.codegen.sums import WEIGHTED, Summer, gather
+from bifsweep.kernels.jit.codegen.vector import DOUBLE, DOUBLES, INT, WIDTH, Vec, repeat
+
+POINTER = DOUBLE.as_pointer()
+# (y, constants, out, packs, pitch, columns)
+SIGNATURE = ir.FunctionType(ir.VoidType(), [POINTER, POINTER, POINTER, INT, INT, INT])
+
+# LLVM's scheduler takes quadratic time in the length of a block.
+_LONGEST_BLOCK = 100
+# LLVM copies a loop's numbers to the stack before it starts, so equations with more are kept out of the loop.
+_MOST_HOISTED = 40
+
+
+def emit(name: str, outputs: Sequence[Node], per_column: Sequence[Node]) -> str:
+    """The text of a module with one function of `SIGNATURE`.
+
+    Inputs of kind `y` and `constant` are rows of those blocks. The rows of `out` get `outputs` and then,
+    for each column, `per_column`, whose `tangent` inputs are the same rows of `y`.
+    """
+    module, roots = ir.Module(), gather([*outputs, *per_column])
+    outputs, per_column = roots[: len(outputs)], roots[len(outputs) :]
+    entry = ir.Function(module, SIGNATURE, name)
+    numbers = sum(node.operation == "number" for node in in_order(roots))
+    if numbers <= _MOST_HOISTED:
+        _define(entry, outputs, per_column, looped=True)
+        return str(module)
+    body = ir.Function(module, SIGNATURE, "one_pack")
+    body.linkage = "internal"
+    _define(body, outputs, per_column, looped=False)
+    builder = ir.IRBuilder(entry.append_basic_block())
+    *blocks, packs, pitch, _ = entry.args
+
+    def call(pack: ir.Value) -> None:
+        builder.call(body, [*(builder.gep(b, [builder.mul(pack, pitch)]) for b in blocks), *entry.args[3:]])
+
+    repeat(builder, packs, call)
+    builder.ret_void()
+    return str(module)
+
+
+def emit_iterated(name: str, outputs: Sequence[Node]) -> str:
+    """Like `emit`, but the outputs become the next y, `columns` times over and at least once."""
+    module, outputs = ir.Module(), gather(outputs)
+    function = ir.Function(module, SIGNATURE, name)
+    y, constants, out, packs, pitch, times = function.args
+    builder, nodes = ir.IRBuilder(function.append_basic_block()), in_order(outputs)
+    summer, graph = Summer(builder, nodes), outputs[0].graph
+
+    def one_pack(pack: ir.Value) -> None:
+        offset = builder.mul(pack, pitch)
+        writer = _Writer(
+            builder, {"y": builder.gep(y, [offset]), "constant": builder.gep(constants, [offset])}, summer
+        )
+        states = [graph.input("y", i) for i in range(len(outputs))]
+        # Read once, these stay in registers or on the stack.
+        writer.values = {
+            x: writer.value(x) for x in [*states, *(x for x in nodes if x.operation == "constant")]
+        }
+        before, loop, after = builder.block, builder.append_basic_block(), builder.append_basic_block()
+        builder.branch(loop)
+        builder.position_at_end(loop)
+        left, carried = builder.phi(INT), [builder.phi(DOUBLES) for _ in states]
+        for x, phi in zip(states, carried, strict=True):
+            phi.add_incoming(writer.value(x).value, before)
+            writer.values[x] = Vec(builder, phi)
+        writer.compute(outputs)
+        for root, phi in zip(outputs, carried, strict=True):
+            phi.add_incoming(writer.value(root).value, builder.block)
+        left.add_incoming(times, before)
+        left.add_incoming(builder.sub(left, INT(1)), builder.block)
+        builder.cbranch(builder.icmp_signed(">", left, INT(1)), loop, after)
+        builder.position_at_end(after)
+        writer.write(outputs, builder.gep(out, [offset]))
+
+    repeat(builder, packs, one_pack)
+    builder.ret_void()
+    return str(module)
+
+
+def _define(function: ir.Function, outputs: Sequence[Node], per_column: Sequence[Node], looped: bool) -> None:
+    for pointer in function.args[:3]:
+        pointer.add_attribute("noalias")
+    y, constants, out, packs, pitch, columns = function.args
+    builder = ir.IRBuilder(function.append_basic_block())
+    summer = Summer(builder, in_order([*outputs, *per_column]))
+    inner = in_order(per_column)
+    shared = [x for node in inner if "tangent" in node.reads for x in node.arguments]
+    shared = [x for x in [*shared, *per_column] if "tangent" not in x.reads and x.arguments]
+
+    def one_pack(pack: ir.Value) -> None:
+        offset = builder.mul(pack, pitch)
+        bases = {"y": builder.gep(y, [offset]), "constant": builder.gep(constants, [offset])}
+        target = builder.gep(out, [offset])
+        writer = _Writer(builder, bases, summer)
+        writer.write(outputs, target)
+        writer.compute(shared)
+
+        def one_column(column: ir.Value) -> None:
+            first = builder.add(builder.mul(column, INT(len(per_column) * WIDTH)), INT(len(outputs) * WIDTH))
+            bases["tangent"] = builder.gep(bases["y"], [first])
+            writer.write(per_column, builder.gep(target, [first]))
+
+        if per_column:
+            repeat(builder, columns, one_column)
+
+    if looped:
+        repeat(builder, packs, one_pack)
+    else:
+        one_pack(INT(0))
+    builder.ret_void()
+
+
+class _Writer:
+    def __init__(self, builder: ir.IRBuilder, bases: dict[str, ir.Value], summer: Summer) -> None:
+        self.builder, self.bases, self.summer = builder, bases, summer
+        self.values: dict[Node, Vec] = {}
+
+    def write(self, roots: Sequence[Node], target: ir.Value) -> None:
+        for row, root in enumerate(roots):
+            self.compute([root])
+            self.value(root).store(self.builder.gep(target, [INT(row * WIDTH)]))
+
+    def compute(self, roots: Sequence[Node]) -> None:
+        for node in in_order(roots, known=self.values):
+            if not node.arguments:
+                continue
+            if node.operation == WEIGHTED:
+                for value in self.summer.missing(node):
+                    self.summer.keep(value, self.value(value))
+                self.values[node] = self.summer.total(node, self.bases["constant"])
+            else:
+                self.values[node] = OPERATIONS[node.operation](*map(self.value, node.arguments))
+            # A product must share a block with its sum to be fused with it.
+            if node.operation != "mul" and len(self.builder.block.instructions) > _LONGEST_BLOCK:
+                self._start_block()
+
+    def value(self, node: Node) -> Vec:
+        if node in self.values:
+            return self.values[node]
+        if node.operation == "number":
+            return Vec.constant(self.builder, node.detail)
+        # Loaded at each use: that is cheaper than a register held for long.
+        return Vec.load(
+            self.builder, self.builder.gep(self.bases[node.operation], [INT(node.detail * WIDTH)])
+        )
+
+    def _start_block(self) -> None:
+        following = self.builder.append_basic_block()
+        self.builder.branch(following)
+        self.builder.position_at_end(following)

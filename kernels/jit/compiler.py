@@ -1,0 +1,113 @@
+"""LLVM text to machine code for this CPU.
+
+Numba compiles a kernel once, to generic IR in which each word of the record's header is left open.
+`specialised` puts in a constant for each word that it is given. Loops over the states then unroll and blocks
+get fixed addresses, as in a kernel that was written for one shape of model.
+"""
+
+import functools
+import os
+import re
+
+import llvmlite.binding as llvm
+from llvmlite import ir
+
+from bifsweep.kernels.jit.codegen.vector import DOUBLE, DOUBLES, INT
+
+ENTRY = "bifsweep_entry"
+# Generic IR reads word 7 by calling this name, followed by 7, on the header.
+WORD = "bifsweep_word_"
+WORD_READER = ir.FunctionType(INT, [INT.as_pointer()])
+
+# Places in the header, each with its value or with the floats that it points at.
+Fixed = tuple[tuple[int, int | tuple[float, ...]], ...]
+
+
+def generic_ir(text: str, symbol: str) -> str:
+    """Numba's module as one tidy function."""
+    module = llvm.parse_assembly(text.replace("noinline optnone", "alwaysinline"))
+    module.get_function(symbol).name = ENTRY
+    _hide_the_rest(module)
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_always_inliner_pass()
+    passes.add_global_dead_code_eliminate_pass()
+    passes.add_sroa_pass()
+    passes.add_sccp_pass()
+    passes.add_simplify_cfg_pass()
+    passes.add_aggressive_dce_pass()
+    passes.run(module, llvm.create_pass_builder(machine(), llvm.create_pipeline_tuning_options()))
+    return str(module)
+
+
+def specialised(generic_ir: str, fixed: Fixed) -> str:
+    module = llvm.parse_assembly(_keep_open_loops_rolled(generic_ir))
+    places = [int(f.name.removeprefix(WORD)) for f in module.functions if f.name.startswith(WORD)]
+    module.link_in(llvm.parse_assembly(_readers(places, fixed)))
+    _hide_the_rest(module)
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options.loop_vectorization = options.loop_interleaving = options.slp_vectorization = False
+    options.loop_unrolling = bool(fixed)
+    builder = llvm.create_pass_builder(machine(), options)
+    builder.getModulePassManager().run(module, builder)
+    # Otherwise `a[i] = where(ok, new, a[i])` becomes a masked store, which takes AMD's CPUs ten times longer.
+    return str(module).replace(f"store {DOUBLES} ", f"store volatile {DOUBLES} ")
+
+
+def _keep_open_loops_rolled(text: str) -> str:
+    """A loop of unknown length runs a few times here, so unrolling it would only cost time to compile."""
+    tag = 1 + max(map(int, re.findall(r"^!(\d+) =", text, re.MULTILINE)), default=0)
+    text = re.sub(r"^  br [^!\n]*$", rf"\g<0>, !llvm.loop !{tag}", text, flags=re.MULTILINE)
+    return f'{text}\n!{tag} = distinct !{{!{tag}, !{{!"llvm.loop.unroll.runtime.disable"}}}}\n'
+
+
+def _readers(places: list[int], fixed: Fixed) -> str:
+    module, values = ir.Module(), dict(fixed)
+    for place in places:
+        function = ir.Function(module, WORD_READER, f"{WORD}{place}")
+        function.attributes.add("alwaysinline")
+        builder, value = ir.IRBuilder(function.append_basic_block()), values.get(place)
+        if value is None:
+            word = builder.load(builder.gep(function.args[0], [INT(place)]))
+            # A header never changes, so LLVM may keep its words in registers across stores.
+            word.set_metadata("invariant.load", module.add_metadata([]))
+        elif isinstance(value, tuple):
+            table = ir.GlobalVariable(module, ir.ArrayType(DOUBLE, len(value)), f"table{place}")
+            table.linkage, table.global_constant = "private", True
+            table.initializer = table.value_type(value)
+            word = builder.ptrtoint(table, INT)
+        else:
+            word = INT(value)
+        builder.ret(word)
+    return str(module)
+
+
+def _hide_the_rest(module: llvm.ModuleRef) -> None:
+    for function in module.functions:
+        if not function.is_declaration:
+            function.linkage = "external" if function.name == ENTRY else "internal"
+
+
+def machine_code(text: str) -> bytes:
+    module, target = llvm.parse_assembly(text), machine()
+    module.triple, module.data_layout = target.triple, str(target.target_data)
+    module.verify()
+    return bytes(target.emit_object(module))
+
+
+@functools.cache
+def cpu() -> tuple[str, str]:
+    """The name and features of the CPU to compile for. Numba's variables choose another, as in Numba."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    name = os.environ.get("NUMBA_CPU_NAME")
+    try:
+        features = "" if name == "generic" else llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return name or llvm.get_host_cpu_name(), os.environ.get("NUMBA_CPU_FEATURES", features)
+
+
+def machine() -> llvm.TargetMachine:
+    name, features = cpu()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)

@@ -1,0 +1,1 @@
+"""A compiled model, and the coordinates in which it is integrated."""

@@ -1,1 +1,0 @@
-"""Tables, attractors, equilibria and borders."""

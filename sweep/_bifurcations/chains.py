@@ -1,0 +1,68 @@
+"""The lines on a map across which the attractor changes, as chains of the grid's edges."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+
+from bifsweep._attractors.results import ATTRACTING, REGULAR
+from bifsweep.kernels.arrays import Bools, Floats, Ints
+from bifsweep.kernels.outcomes import Reason, Regime
+
+NEEDED = ("regime", "reason", "survives", "maximum", "period")
+# Within one label, a jump is this share of a state's size and this many times the steps beside it.
+_JUMP, _STEEPER = 0.05, 3.0
+# Undecided cells this near to a labelled one are put down to the border.
+_REACH = 1.5
+_ON_A_BORDER = (Reason.CRITICAL, Reason.UNSTABLE)
+
+# The cell (i, j), and the axis along which its neighbour lies.
+Edge = tuple[int, int, int]
+
+
+def chains(cells: Mapping[str, np.ndarray]) -> list[Ints]:
+    """Each has an edge in every row, in order. They end where three regions meet. The longest comes first."""
+    cuts = _cuts(cells)
+    # The four sides of each square between cells. A border that enters by one side leaves by another.
+    sides = np.stack([cuts[0][:, :-1], cuts[0][:, 1:], cuts[1][:-1], cuts[1][1:]])
+    links: dict[Edge, list[Edge]] = defaultdict(list)
+    for i, j in np.argwhere(sides.sum(axis=0) == 2).tolist():
+        edges = ((i, j, 0), (i, j + 1, 0), (i, j, 1), (i + 1, j, 1))
+        a, b = (edge for edge, cut in zip(edges, sides[:, i, j], strict=True) if cut)
+        links[a].append(b)
+        links[b].append(a)
+    found = []
+    # Open chains start from an end; what is left are loops.
+    for first in sorted(links, key=lambda edge: len(links[edge])):
+        chain = [first]
+        while links[chain[-1]]:
+            chain.append(links[chain[-1]].pop())
+            links[chain[-1]].remove(chain[-2])
+        if len(chain) > 1:
+            found.append(np.array(chain))
+    return sorted(found, key=len, reverse=True)
+
+
+def _cuts(cells: Mapping[str, np.ndarray]) -> list[Bools]:
+    """For each axis, whether the attractor differs between a cell and the next."""
+    doubtful = (cells["regime"] == Regime.UNDECIDED) | np.isin(cells["reason"], _ON_A_BORDER)
+    if doubtful.any() and not doubtful.all():
+        far, nearest = distance_transform_edt(doubtful, return_indices=True)
+        source = tuple(np.where(far <= _REACH, nearest, np.indices(doubtful.shape)))
+        cells = {name: values[source] for name, values in cells.items()}
+    regime, maximum = cells["regime"], np.nan_to_num(cells["maximum"], posinf=0.0, neginf=0.0)
+    known = ~np.isin(regime, (Regime.UNDECIDED, Regime.PENDING))
+    attracting, regular = np.isin(regime, ATTRACTING)[..., None], np.isin(regime, REGULAR)[..., None]
+    # A state that leaves zero marks a pitchfork, though no label changes.
+    label = np.dstack([regime, cells["survives"] & attracting, (maximum == 0) & regular])
+    period = np.log(np.where(cells["period"] > 0, cells["period"], 1.0))
+    place = np.dstack([maximum / (abs(maximum).max(axis=(0, 1)) + 1e-300), period / 4]) * regular
+    cuts = []
+    for axis in (0, 1):
+        a, here, sure = (np.moveaxis(values, axis, 0) for values in (label, place, known))
+        cut = (a[1:] != a[:-1]).any(axis=-1)
+        step: Floats = np.pad(abs(np.diff(here, axis=0)).max(axis=-1), ((1, 1), (0, 0)))
+        cut |= (step[1:-1] > _JUMP) & (step[1:-1] > _STEEPER * np.maximum(step[:-2], step[2:]))
+        cuts.append(np.moveaxis(cut & sure[1:] & sure[:-1], 0, axis))
+    return cuts

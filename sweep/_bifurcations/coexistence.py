@@ -1,0 +1,269 @@
+"""The attractors that exist at each value of a parameter, from many starts, joined into tracks."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from bifsweep._attractors.results import (
+    APERIODIC,
+    AT_REST,
+    ATTRACTING,
+    Result,
+    difference,
+    may_lose_stability,
+    run,
+)
+from bifsweep._bifurcations.warm_starts import admissible, alike, ends, nudged
+from bifsweep._continuation.follow import ContinuationResult, follow
+from bifsweep._continuation.tracer import Branch, SpecialPoint, at_value
+from bifsweep._plan.family import Family
+from bifsweep.kernels.arrays import Floats
+from bifsweep.kernels.outcomes import Reason
+
+# Further starts are tried at so many values, and what they find is carried to the values in between.
+_STATIONS, _RANDOM_STARTS, _UNSTABLE_STARTS = 16, 6, 6
+_NEAR, _REACH, _MOST_ROUNDS = 3, 8, 12
+MOST_IN_A_CELL = 24
+# The largest change of an attractor from one cell to the next, as a share of the sizes, and of log(period).
+_STEP, _APERIODIC_STEP, _PERIOD_STEP = 0.2, 0.4, 0.3
+# Only the longest tracks are followed to their ends; chaos has countless short ones.
+_FOLLOWED_TRACKS = 16
+
+
+@dataclass
+class Track:
+    """One attractor in consecutive cells, and the bifurcations at its two ends if they are known."""
+
+    first: int
+    cells: list[Result]
+    before: SpecialPoint | None = None
+    after: SpecialPoint | None = None
+
+    def end(self, side: int) -> tuple[Result, int]:
+        """The first cell for side -1 and the last for side 1, with its place among the values."""
+        return (self.cells[-1], self.first + len(self.cells) - 1) if side > 0 else (self.cells[0], self.first)
+
+    @property
+    def lo(self) -> float:
+        return self.before.event.value if self.before else self.cells[0].value
+
+    @property
+    def hi(self) -> float:
+        return self.after.event.value if self.after else self.cells[-1].value
+
+
+class AttractorSet:
+    def __init__(self, family: Family, values: Floats, sizes: Floats) -> None:
+        self.family, self.values, self.sizes = family, values, sizes
+        self.found: list[list[Result]] = [[] for _ in values]
+        self._continuations: dict[tuple[Result, float], ContinuationResult] = {}
+        self._stations = values[np.unique(np.linspace(0, len(values) - 1, _STATIONS).round().astype(int))]
+
+    def add(self, cells: Iterable[Result]) -> None:
+        for cell in cells:
+            known = self.found[int(np.searchsorted(self.values, cell.value))]
+            if (
+                cell.regime not in ATTRACTING
+                or cell.reason == Reason.UNSTABLE
+                or len(known) >= MOST_IN_A_CELL
+            ):
+                continue
+            if not any(alike(self.family, cell, other, self.sizes) for other in known):
+                known.append(cell)
+
+    def try_random_starts(self) -> None:
+        family, random = self.family, np.random.default_rng(0)
+        values = self._stations.repeat(_RANDOM_STARTS)
+        shape = (family.n, len(values))
+        sizes = np.where(family.angles, np.pi / 2, np.maximum(self.sizes, abs(family.base[-family.n :])))[
+            :, None
+        ]
+        x = sizes * np.where(
+            family.populations[:, None], 10 ** random.uniform(-2, 0.3, shape), random.uniform(-2, 2, shape)
+        )
+        self._try(values, admissible(family, values, x, self.sizes))
+
+    def try_beside(self, branches: Sequence[Branch], special_points: Sequence[SpecialPoint]) -> None:
+        """Cycles and chaos mostly grow out of unstable equilibria."""
+        hopf = [
+            special.event.value
+            for special in special_points
+            if special.event.kind == "hopf" and special.attracting
+        ]
+        beside = np.add.outer(np.searchsorted(self.values, hopf), [-2, -1, 0, 1]).clip(
+            0, len(self.values) - 1
+        )
+        starts = []
+        for value in np.union1d(self._stations, self.values[beside.astype(int).ravel()]):
+            unstable = [
+                x for b in branches for x, stable in zip(*at_value(b, value), strict=True) if not stable
+            ]
+            starts += [(value, x) for x in sorted(unstable, key=np.count_nonzero)[-_UNSTABLE_STARTS:]]
+        if starts:
+            values, x = np.array([value for value, _ in starts]), np.array([x for _, x in starts]).T
+            self._try(values, nudged(self.family, values, x, self.sizes, 1e-2))
+
+    def _try(self, values: Floats, x: Floats) -> None:
+        usable = ~(x[self.family.populations] < 0).any(axis=0)
+        if usable.any():
+            self.add(run(self.family, values[usable], x[:, usable]))
+
+    def add_given(self, cells: Sequence[Result]) -> None:
+        """A start that lacks a population says nothing about its invasion, so such runs are repeated."""
+        family, own = self.family, self.family.base[-self.family.n :]
+        partial = {
+            c for c in cells if (family.populations & (c.start == 0) & (c.final == 0) & (own != 0)).any()
+        }
+        self.add(cell for cell in cells if cell not in partial)
+        if again := [cell for cell in cells if cell in partial and cell.regime in ATTRACTING]:
+            values = np.array([cell.value for cell in again])
+            self._try(values, nudged(family, values, ends(family, again, self.sizes), self.sizes))
+
+    def spread(self, resting: bool) -> None:
+        """Carry each attractor on into the cells that lack it; equilibria only if `resting`."""
+        tried: set[tuple[Result, int]] = set()
+        for turn in range(_MOST_ROUNDS):
+            tracks = sorted(self.tracks(), key=lambda track: -len(track.cells))[:_FOLLOWED_TRACKS]
+            loose: list[tuple[Result, Floats]] = []
+            for track, side in product(tracks, (-1, 1)):
+                cell, index = track.end(side)
+                if (cell, side) in tried or (cell.regime in AT_REST and not resting):
+                    continue
+                tried.add((cell, side))
+                # Most loose ends are true ends, so only a track that is still growing looks far.
+                growing = turn and len(track.cells) > _NEAR
+                places = index + side * np.arange(
+                    1, 1 + (_REACH + len(self.values) // 50 if growing else _NEAR)
+                )
+                loose.append((cell, self.values[places[(places >= 0) & (places < len(self.values))]]))
+            values = np.concatenate([np.empty(0), *(values for _, values in loose)])
+            if not len(values):
+                return
+            x = ends(self.family, [cell for cell, _ in loose], self.sizes)
+            x = x.repeat([len(values) for _, values in loose], axis=1)
+            self._try(values, nudged(self.family, values, x, self.sizes, 1e-3))
+
+    def tracks(self) -> list[Track]:
+        tracks: list[Track] = []
+        open_tracks: list[Track] = []
+        for index, cells in enumerate(self.found):
+            joined = self._pairs([track.cells[-1] for track in open_tracks], cells)
+            open_tracks = [
+                open_tracks[joined[j]] if j in joined else Track(index, []) for j in range(len(cells))
+            ]
+            for track, cell in zip(open_tracks, cells, strict=True):
+                tracks += [track] * (not track.cells)
+                track.cells.append(cell)
+        return tracks
+
+    def _continued(self, cell: Result, target: float) -> ContinuationResult:
+        if (cell, target) not in self._continuations:
+            self._continuations[cell, target] = follow(
+                self.family, cell, target, self.sizes, _unit(cell, target)
+            )
+        return self._continuations[cell, target]
+
+    def _pairs(self, before: list[Result], after: list[Result]) -> dict[int, int]:
+        """For the attractors of a cell, those of the cell before that they continue. The nearest go first."""
+        steps = [(self._step(a, b), i, j) for i, a in enumerate(before) for j, b in enumerate(after)]
+        joined: dict[int, int] = {}
+        for step, i, j in sorted(steps):
+            if (
+                j not in joined
+                and i not in joined.values()
+                and (step < 1 or self._leads(before[i], after[j]))
+            ):
+                joined[j] = i
+        return joined
+
+    def _step(self, a: Result, b: Result) -> float:
+        if a.kind != b.kind:
+            return np.inf
+        change = abs(difference(self.family, a, b, self.sizes))
+        longest = _APERIODIC_STEP if a.regime in APERIODIC else _STEP
+        return max(change[:-1].max() / longest, change[-1] / _PERIOD_STEP)
+
+    def _leads(self, a: Result, b: Result) -> bool:
+        """A young cycle grows fast, and one next to a saddle slows down fast, so distance does not tell."""
+        if a.kind != b.kind or not abs(np.log(b.period / a.period)) < 2 * _PERIOD_STEP:
+            return False
+        there = self._continued(a, b.value).survivor
+        return there is not None and alike(self.family, there, b, self.sizes)
+
+    def finish(self, tracks: Sequence[Track], known: Sequence[SpecialPoint]) -> list[SpecialPoint]:
+        """Find where the tracks end, and return the bifurcations that are not among the known ones."""
+        special_points: list[SpecialPoint] = []
+        regular = [track for track in tracks if track.cells[0].regime not in APERIODIC]
+        for track in sorted(regular, key=lambda track: -len(track.cells))[:_FOLLOWED_TRACKS]:
+            track.before, track.after = (
+                self._extend(track, -1, special_points),
+                self._extend(track, 1, special_points),
+            )
+            cells, first = track.cells, track.first
+            # Where a cycle loses its symmetry, the track goes on.
+            for i in range(1, len(cells) - 2):
+                if (
+                    may_lose_stability(cells, i)
+                    and not self._step_to(cells[i], first + i + 1, special_points)[0]
+                ):
+                    self._step_to(cells[i + 1], first + i, special_points)
+        for track in tracks:
+            cells, every = track.cells, [*known, *special_points]
+            track.before = track.before or self._origin(cells[0], track.first - 2, every)
+            track.after = track.after or self._origin(cells[-1], track.first + len(cells) + 1, every)
+        return special_points
+
+    def _extend(self, track: Track, side: int, special_points: list[SpecialPoint]) -> SpecialPoint | None:
+        """Continuation goes on where a basin has become too small, or the approach too slow, for runs."""
+        for _ in range(_REACH):
+            last, index = track.end(side)
+            index += side
+            if not 0 <= index < len(self.values):
+                break
+            special, cell = self._step_to(last, index, special_points)
+            if cell is None or any(
+                alike(self.family, cell, other, self.sizes) for other in self.found[index]
+            ):
+                return special
+            self.found[index].append(cell)
+            track.cells.insert(len(track.cells) * (side > 0), cell)
+            track.first = min(track.first, index)
+        return None
+
+    def _step_to(
+        self, cell: Result, index: int, special_points: list[SpecialPoint]
+    ) -> tuple[SpecialPoint | None, Result | None]:
+        """The bifurcation on the way to another value, or else the attractor there."""
+        target = float(self.values[index])
+        result = self._continued(cell, target)
+        if (event := result.event) is None:
+            return None, result.survivor
+        for special in special_points:
+            if special.event.kind == event.kind and abs(special.event.value - event.value) < 1e-5 * _unit(
+                cell, target
+            ):
+                return SpecialPoint(special.event, cell.minimum, cell.maximum, True), None
+        special_points.append(SpecialPoint(event, cell.minimum, cell.maximum, True))
+        return special_points[-1], None
+
+    def _origin(
+        self, cell: Result, index: int, special_points: Sequence[SpecialPoint]
+    ) -> SpecialPoint | None:
+        """The bifurcation of another attractor out of which this one grows, up to the cell `index`."""
+        lo, hi = sorted((cell.value, self.values[np.clip(index, 0, len(self.values) - 1)]))
+        for special in special_points:
+            if not special.attracting or special.event.abrupt or not lo <= special.event.value <= hi:
+                continue
+            if cell.regime in APERIODIC and special.event.kind != "torus":
+                continue
+            gap = np.maximum(abs(special.minimum - cell.minimum), abs(special.maximum - cell.maximum))
+            around = (cell.minimum <= special.minimum) & (special.maximum <= cell.maximum)
+            if ((gap < _STEP * self.sizes) | (around & (special.event.kind == "hopf"))).all():
+                return special
+        return None
+
+
+def _unit(cell: Result, target: float) -> float:
+    return max(abs(target - cell.value), 1e-2 * abs(target))

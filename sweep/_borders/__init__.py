@@ -1,1 +1,0 @@
-"""Equilibria, named borders and bifurcation diagrams."""

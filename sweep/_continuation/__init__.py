@@ -1,0 +1,1 @@
+"""Curves of equilibria and cycles, and their special points."""

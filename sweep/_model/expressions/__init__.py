@@ -1,0 +1,1 @@
+"""Expression text to SymPy, and what each function means."""

@@ -1,0 +1,1 @@
+"""Models in other forms than TOML, and the built-in ones."""

@@ -1,0 +1,82 @@
+"""From a checked specification to the symbolic model that the engine compiles."""
+
+from dataclasses import dataclass
+
+import sympy
+
+from bifsweep._errors import BifsweepError
+from bifsweep._model.expressions.algebra import Dependence
+from bifsweep._model.expressions.numeric import Point
+from bifsweep._model.expressions.scope import Scope, located
+from bifsweep._model.expressions.singularities import remove_singularities
+from bifsweep._model.expressions.symbolic import Symbolic
+from bifsweep._model.expressions.syntax import plain
+from bifsweep._model.spec import Spec
+from bifsweep._model.structure.growth import Growth
+from bifsweep._model.structure.timing import Timing
+
+
+@dataclass(frozen=True)
+class Analysis:
+    symbolic: Symbolic
+    # Whether some state divides its own equation, which marks a model of populations.
+    self_dividing: bool
+    warnings: tuple[str, ...]
+
+
+def analyse(spec: Spec, origin: str) -> Analysis:
+    symbols = {name: sympy.Symbol(name, real=True) for name in (*spec.equations, *spec.parameters)}
+    states = tuple(symbols[name] for name in spec.equations)
+    defaults = {symbols[name]: value for name, value in spec.parameters.items()}
+    declared = {plain(name) for name in (*symbols, *spec.definitions)}
+    time = sympy.Dummy("t", real=True) if "t" in declared else sympy.Symbol("t", real=True)
+    scope = Scope(symbols if "t" in declared else symbols | {"t": time}, origin)
+    scope.define(spec.definitions, spec.functions)
+
+    written = []
+    for name, text in spec.equations.items():
+        with located(f"{origin}, equation for {name}"):
+            written.append(scope.expression(text))
+    forcing_period = None
+    if spec.forcing_period is not None:
+        with located(f"{origin}, forcing_period"):
+            forcing_period = scope.expression(spec.forcing_period)
+            _check_period(forcing_period, Dependence(time, *states), Point(defaults))
+
+    with located(origin):
+        equations = remove_singularities(written, (time, *states))
+        growth = Growth(states, defaults)
+        rates = tuple(
+            None if x.name in spec.angles else growth.rate(equation, x)
+            for x, equation in zip(states, equations, strict=True)
+        )
+        self_dividing = any(
+            rate is not None and growth.rate(equation, x, through_functions=False) is not None
+            for x, equation, rate in zip(states, equations, rates, strict=True)
+        )
+        timing = Timing(equations, time, states)
+    symbolic = Symbolic(
+        time, states, tuple(defaults), equations, rates, timing.switches, timing.periods, forcing_period
+    )
+    return Analysis(symbolic, self_dividing, _unsolved_warnings(symbolic, timing.unsolved, origin))
+
+
+def _check_period(period: sympy.Expr, varies: Dependence, at_defaults: Point) -> None:
+    if varies(period):
+        raise BifsweepError("it depends on a state or on t. Write it with parameters and numbers only.")
+    if not at_defaults(period) > 0:
+        raise BifsweepError(f"it is {at_defaults(period):g}. Give a positive period, or leave the key out.")
+
+
+def _unsolved_warnings(symbolic: Symbolic, unsolved: list[sympy.Expr], origin: str) -> tuple[str, ...]:
+    if not unsolved:
+        return ()
+    holds = Dependence(*unsolved)
+    names = [
+        x.name for x, equation in zip(symbolic.states, symbolic.equations, strict=True) if holds(equation)
+    ]
+    return (
+        f"{origin}, equation for {', '.join(names[:5])}: there is no formula for the times at which its "
+        f"{unsolved[0].func.__name__.lower()}(...) of t switches, so a short pulse could be stepped over. "
+        "Write the times out, as in heav(t - t0) or mod(t, T) < width, or use rk4 with a dt below the pulse.",
+    )

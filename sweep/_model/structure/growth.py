@@ -1,0 +1,104 @@
+"""Per-capita growth rates: g where an equation is x*g, and g stays finite as x goes to zero."""
+
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from operator import or_
+
+import sympy
+from sympy import Expr, S
+
+from bifsweep._model.expressions.algebra import add, apply, multiply, power, subexpressions
+from bifsweep._model.expressions.numeric import Point
+from bifsweep._model.expressions.singularities import simple_zero
+from bifsweep._model.expressions.symbolic import Choose
+
+
+class Growth:
+    """What is known about shared definitions is kept from one equation to the next.
+
+    An exponent that is a parameter, as in x^n, is judged at its value in `defaults`.
+    """
+
+    def __init__(self, states: Iterable[sympy.Symbol], defaults: Mapping[sympy.Symbol, float]) -> None:
+        self.at_defaults = Point(defaults)
+        self._anywhere = [Point(seed=seed) for seed in range(3)]
+        self._masks: dict[Expr, int] = {x: 1 << index for index, x in enumerate(states)}
+        self._poles: dict[Expr, frozenset[Expr]] = {}
+
+    def rate(self, equation: Expr, x: sympy.Symbol, *, through_functions: bool = True) -> Expr | None:
+        """None if there is no such g, or if the equation is zero.
+
+        With `through_functions`, responses such as 1 - exp(-a*x) and tanh(a*x) count as multiples of x.
+        """
+        rate = _Division(self, x, through_functions).quotient(equation)
+        if rate is None or self._is_zero(rate):
+            return None
+        at_zero = self._with_zero(x)
+        return (
+            None
+            if any(self.holds(pole, x) and at_zero(pole) == 0 for pole in self._find_poles(rate))
+            else rate
+        )
+
+    def holds(self, expr: Expr, x: sympy.Symbol) -> bool:
+        return bool(self._mask(expr) & self._masks[x])
+
+    def _mask(self, expr: Expr) -> int:
+        """One bit for each state in the expression."""
+        mask = self._masks.get(expr)
+        if mask is None:
+            mask = self._masks[expr] = reduce(or_, map(self._mask, expr.args), 0)
+        return mask
+
+    def _is_zero(self, rate: Expr) -> bool:
+        # A step function can be zero at every point tried, and still not everywhere.
+        return all(point(rate) == 0 for point in self._anywhere) and not any(
+            part.is_Function or part.func in (sympy.Min, sympy.Max) for part in subexpressions(rate)
+        )
+
+    def _find_poles(self, expr: Expr) -> frozenset[Expr]:
+        """The denominators, and the arguments of logarithms."""
+        if expr not in self._poles:
+            singular = expr.func is sympy.log or (expr.is_Pow and not self.at_defaults(expr.exp) >= 0)
+            own = frozenset(expr.args[:1] if singular else ())
+            self._poles[expr] = own.union(*map(self._find_poles, expr.args))
+        return self._poles[expr]
+
+    def _with_zero(self, x: sympy.Symbol) -> Point:
+        return Point({x: 0.0}, shortcut=lambda expr: None if self.holds(expr, x) else self._anywhere[0](expr))
+
+
+class _Division:
+    def __init__(self, growth: Growth, x: sympy.Symbol, through_functions: bool) -> None:
+        self._x = x
+        self._growth = growth
+        self._through_functions = through_functions
+        self._quotients: dict[Expr, Expr | None] = {x: S.One, S.Zero: S.Zero}
+
+    def quotient(self, expr: Expr) -> Expr | None:
+        if expr not in self._quotients:
+            self._quotients[expr] = self._divide(expr) if self._growth.holds(expr, self._x) else None
+        return self._quotients[expr]
+
+    def _divide(self, expr: Expr) -> Expr | None:
+        if expr.is_Mul:
+            return self._divide_product(expr.args)
+        if expr.is_Pow:
+            inner = self.quotient(expr.base) if self._growth.at_defaults(expr.exp) >= 1 else None
+            return None if inner is None else multiply(inner, power(expr.base, add(expr.exp, S.NegativeOne)))
+        if expr.is_Add or expr.func is Choose:
+            parts = [self.quotient(arg) for arg in (expr.args if expr.is_Add else expr.args[1:])]
+            if all(part is not None for part in parts):
+                return add(*parts) if expr.is_Add else apply(Choose, expr.args[0], *parts)
+        # A state under a sine is a phase, which has no use for logarithms.
+        if self._through_functions and expr.func is not sympy.sin and (zero := simple_zero(expr)):
+            inner = self.quotient(zero[0])
+            return None if inner is None else multiply(inner, zero[1])
+        return None
+
+    def _divide_product(self, factors: tuple[Expr, ...]) -> Expr | None:
+        # A bare x goes first, which leaves shared terms such as x/(k + x) whole.
+        for index in sorted(range(len(factors)), key=lambda i: factors[i] != self._x):
+            if (inner := self.quotient(factors[index])) is not None:
+                return multiply(*factors[:index], inner, *factors[index + 1 :])
+        return None

@@ -1,0 +1,1 @@
+"""What a sweep is: its cells, tiles, settings and schema."""

@@ -1,0 +1,130 @@
+"""Everything but the swept values that a result depends on, and its form as attributes."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from math import prod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bifsweep._engine.settings import Settings
+from bifsweep._errors import BifsweepError
+from bifsweep._plan.schema import COMPUTED, Variable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bifsweep._model.model import Model
+
+FORMAT_VERSION = 1
+# Dimensions within a cell. All others run across cells.
+INNER_DIMENSIONS = ("state", "mode")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    model: Model
+    settings: Settings
+    # The model's values with the user's `params` and `initial` applied.
+    parameters: dict[str, float]
+    initial: dict[str, float]
+    # Dimension of the grid -> the parameter or state that it varies.
+    axes: dict[str, str]
+    # The same for the coordinates along `sample` and `start`.
+    columns: dict[str, str]
+    refine: bool = False
+
+    @property
+    def varied(self) -> dict[str, str]:
+        """Coordinate -> parameter or state, for all that differs between cells."""
+        return self.axes | self.columns
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return self.settings.variables + (COMPUTED,) * self.refine
+
+    @property
+    def labelled(self) -> bool:
+        return self.settings.t_end is None
+
+    def to_attrs(self) -> dict[str, Any]:
+        """Only text and numbers, so that NetCDF can hold them too."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "model": self.model.to_toml(),
+            "settings": _json(asdict(self.settings) | {"refine": self.refine}),
+            "parameters": _json(self.parameters),
+            "initial": _json(self.initial),
+            "axes": _json(self.axes),
+            "columns": _json(self.columns),
+        }
+
+    @classmethod
+    def from_dataset(cls, ds: xr.Dataset) -> Recipe:
+        return cls.from_attrs(ds.attrs)
+
+    @classmethod
+    def from_attrs(cls, attrs: Mapping[Any, Any]) -> Recipe:
+        from bifsweep._model.model import model_from_text
+
+        check_format(attrs, "the dataset")
+        try:
+            saved = json.loads(attrs["settings"])
+            saved["populations"] = tuple(saved["populations"])
+            settings = Settings(**{f.name: saved[f.name] for f in fields(Settings) if f.name in saved})
+            tables = {key: json.loads(attrs[key]) for key in ("parameters", "initial", "axes", "columns")}
+        except (KeyError, TypeError, ValueError) as error:
+            raise BifsweepError(
+                f"the dataset: its attributes were changed ({error!r}). Use the result as bifsweep made it."
+            ) from None
+        return cls(model_from_text(attrs["model"]), settings, refine=saved.get("refine", False), **tables)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Workers get the model as text, and parse it once each.
+        return Recipe.from_attrs, (self.to_attrs(),)
+
+    def inputs(self, cells: xr.Dataset | xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+        """Parameters (P, N) and starts (n, N) of the cells of a result or a selection, in C order."""
+        sizes = {dim: cells.sizes[dim] for dim in cell_dimensions(cells)}
+        values = {}
+        for coordinate, name in self.varied.items():
+            if coordinate not in cells.coords:
+                raise BifsweepError(f"the selection has lost {coordinate!r}. Select without drop=True.")
+            values[name] = cells.coords[coordinate].variable.set_dims(sizes).values
+        return self.fill(values, tuple(sizes.values()))
+
+    def fill(self, values: Mapping[str, Any], shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """Parameters (P, N) and starts (n, N): `values` broadcast to `shape`, and the rest as fixed."""
+
+        def table(fixed: Mapping[str, float]) -> np.ndarray:
+            rows = np.empty((len(fixed), *shape))
+            for row, (name, value) in enumerate(fixed.items()):
+                rows[row] = values.get(name, value)
+            return rows.reshape(len(fixed), prod(shape))
+
+        return table(self.parameters), table(self.initial)
+
+
+def cell_dimensions(cells: xr.Dataset | xr.DataArray) -> tuple[str, ...]:
+    """The dimensions that run across cells, in the order that the variables have them."""
+    arrays = list(cells.data_vars.values()) if hasattr(type(cells), "data_vars") else [cells]
+    dims = [dim for array in arrays for dim in array.dims] or list(cells.dims)
+    return tuple(str(dim) for dim in dict.fromkeys(dims) if dim not in INNER_DIMENSIONS)
+
+
+def check_format(attrs: Mapping[Any, Any], place: str) -> None:
+    version = attrs.get("format_version")
+    if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
+        raise BifsweepError(
+            f"{place}: format {version} is newer than this bifsweep reads (format {FORMAT_VERSION}). "
+            "Upgrade bifsweep."
+        )
+    if not isinstance(version, int | np.integer) or "model" not in attrs:
+        raise BifsweepError(f"{place}: this is not a bifsweep result. Choose another one.")
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)

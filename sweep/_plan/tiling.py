@@ -1,0 +1,99 @@
+"""How large tiles are, and in which order they run. In a store, neither depends on the number of workers."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import ceil, gcd, prod
+from threading import Event
+
+import numpy as np
+
+from bifsweep._plan.plan import Plan
+
+# Writing a tile and waiting for its slowest cell take up to 0.2 s whatever its size.
+TILE_SECONDS = 2.0
+SHORTEST_SECONDS = 0.7
+# Lanes stand idle in small tiles, so those of expensive cells may run longer to hold this many.
+EFFICIENT_CELLS = 2000
+LONGEST_SECONDS = 10.0
+# Small sweeps are cut into this many tiles, to give every core some.
+WANTED_TILES = 32
+FEWEST_CELLS = 16
+MOST_CELLS = 50_000
+MOST_BYTES = 32_000_000
+# Refinement saves more in larger squares, and computes only a few of their cells.
+REFINED_CELLS = 256 * 256
+
+PILOT_FROM = 256
+PILOT_CELLS = 64
+PILOT_STEPS = 50_000
+CELL_SECONDS = 20e-6
+STEP_SECONDS_PER_STATE = 25e-9 / 4
+
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def choose_tile_shape(plan: Plan, cancel: Event | None = None, shared: bool = True) -> tuple[int, ...]:
+    """Tiles that are not `shared` among cores need not be many."""
+    fitting = max(FEWEST_CELLS, MOST_BYTES // plan.cell_bytes)
+    if plan.recipe.refine:
+        return squares(plan.shape, min(REFINED_CELLS, fitting))
+    if plan.size <= PILOT_FROM:
+        # A pilot would cost about as much as the sweep.
+        return strips(plan.shape, max(2 * FEWEST_CELLS, ceil(plan.size / 4)))
+    cost = _cell_seconds(plan, cancel)
+    cells = max(TILE_SECONDS / cost, min(EFFICIENT_CELLS, LONGEST_SECONDS / cost))
+    if shared:
+        cells = min(cells, max(plan.size / WANTED_TILES, SHORTEST_SECONDS / cost), ceil(plan.size / 2))
+    cells = min(cells, MOST_CELLS, fitting)
+    return strips(plan.shape, max(FEWEST_CELLS, int(cells)))
+
+
+def _cell_seconds(plan: Plan, cancel: Event | None) -> float:
+    """Estimate a cell's cost from the steps of a few. No clock is read, so the answer is repeatable."""
+    from bifsweep._engine.cells import compute
+
+    settings = plan.recipe.settings
+    budget = min(settings.max_steps, PILOT_STEPS)
+    count = min(PILOT_CELLS, plan.size // 16)
+    points = np.random.default_rng(0).integers(plan.size, size=count)
+    steps = compute(plan.recipe.model, replace(settings, max_steps=budget), *plan.inputs(points), cancel)[
+        "steps"
+    ]
+    # A run that the pilot cut short would have gone on, though seldom to the end of its budget.
+    steps = np.where(steps >= budget, min(settings.max_steps, 4 * budget), steps)
+    return CELL_SECONDS + float(steps.mean()) * STEP_SECONDS_PER_STATE * max(4, len(plan.recipe.initial))
+
+
+def strips(shape: Sequence[int], cells: int) -> tuple[int, ...]:
+    """At most `cells`, filling the last dimensions first.
+
+    Long, thin tiles share out an expensive corner of a map, where squares would give it all to one core.
+    """
+    edges: list[int] = []
+    for length in reversed(shape):
+        edges.insert(0, _even(length, cells // prod(edges)))
+    return tuple(edges)
+
+
+def squares(shape: Sequence[int], cells: int) -> tuple[int, ...]:
+    """At most `cells`, with edges as equal as the grid allows."""
+    edges = [1] * len(shape)
+    for done, axis in enumerate(sorted(range(len(shape)), key=lambda axis: shape[axis])):
+        edges[axis] = _even(shape[axis], int((cells // prod(edges)) ** (1 / (len(shape) - done)) + 1e-9))
+    return tuple(edges)
+
+
+def _even(length: int, most: int) -> int:
+    """The edge that cuts `length` into the fewest parts of at most `most`, with no sliver at the end."""
+    return ceil(length / ceil(length / max(1, most)))
+
+
+def scattered(count: int) -> list[int]:
+    """All numbers below `count`, such that any stretch of them samples the whole range.
+
+    So an expensive region does not come last, and the early rate predicts the time left.
+    """
+    stride = max(1, round(count * _GOLDEN))
+    while gcd(stride, count) != 1:
+        stride += 1
+    return [i * stride % count for i in range(count)]
