@@ -44,7 +44,6 @@ class ActiveSet(Batch):
     @classmethod
     def start(cls, system: System, parameters: Floats, starts: Floats, controls: Controls) -> Self:
         count, runs = starts.shape[1], Runs.start(system, parameters, starts, controls)
-        runs.gentle[:] = True
         return cls(
             cell=np.arange(count),
             runs=runs,

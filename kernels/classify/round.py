@@ -22,7 +22,6 @@ from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.statistics import Statistics, state_range
 from bifsweep.kernels.integrate.workspace import Status
 from bifsweep.kernels.outcomes import Reason, Regime
-from bifsweep.kernels.systems import radicals
 from bifsweep.kernels.systems.coordinates import wrap
 from bifsweep.kernels.systems.forcing import Forcing
 from bifsweep.kernels.systems.system import System
@@ -50,6 +49,7 @@ class Round:
         self.system, self.controls, self.pool = system, controls, pool
         self.findings, self.number = findings, number
         self.open = np.ones(len(pool.cell), bool)
+        self.jump: tuple[Ints, Floats] | None = None
         # How far each run's returns creep in a lap, if they do.
         self.creep = np.zeros(len(pool.cell))
         # Whether they keep to narrow bands, and whether they have closed.
@@ -176,8 +176,10 @@ class Round:
         runs, stats = pool.runs.take(which), self.stats.take(which)
         caught, factor, steps = weak_focus.examine(system, runs, stats, focus, self.controls)
         pool.extra_steps[which] += steps
-        focus.modes.shortcut, moved = factor, np.flatnonzero(np.isfinite(factor))
-        pool.approach.put(which[moved], focus.modes.take(moved))
+        moved = np.flatnonzero(np.isfinite(factor))
+        centre = power_law.coordinates(system, focus.modes.root[:, moved], runs.constants[:, moved])
+        y = power_law.scaled_about(runs.y[: system.states, moved], centre, factor[moved])
+        self.jump = which[moved], y
         done = np.flatnonzero(caught)
         roots, values, absent = (
             focus.roots.take(done),
@@ -236,7 +238,9 @@ class Round:
         kept = recurrence.still_serves(
             system, pool.section, new, self.stats, self.number, pool.wander is not None
         )
-        kept &= ~power_law.skip_ahead(system, runs, pool.approach)
+        if self.jump:
+            moved, runs.y[: system.states, self.jump[0]] = self.jump
+            kept[moved], pool.approach.distance[:, moved] = False, np.nan
         old = recurrence.carried_on(system, runs, pool.section, self.stats.crossings)
         pool.section = old.where(kept, new)
         pool.earlier = np.where(kept, pool.earlier, np.nan)
@@ -256,9 +260,6 @@ class Round:
         runs.rtol = np.minimum(resolving, relaxed)
         if pool.wander:
             runs.rtol = np.minimum(runs.rtol, np.where(self.delicate | pool.wander.quiet, _DELICATE, 1.0))
-        runs.gentle = radicals.suit(
-            (stats.high - stats.low)[system.logarithmic], stats.crossings, stats.steps
-        )
         was_stiff = runs.stiff.copy()
         slow = self.open & (runs.steps >= _STIFF_STEPS) & (stats.steps > _SLOW_LAP * stats.crossings)
         pool.stiffness.review(

@@ -4,7 +4,6 @@ from bifsweep.kernels.integrate.error_scale import GONE, lift, set_floors
 from bifsweep.kernels.integrate.workspace import Status, Workspace
 from bifsweep.kernels.jit.codegen.vector import WIDTH
 from bifsweep.kernels.jit.lanes import evaluate, invoke, kernel, larger, pack, slot, smaller, where
-from bifsweep.kernels.systems.radicals import RISEN, SMALLEST
 
 RUNNING, ARRIVED, OUT_OF_STEPS, ESCAPED, STALLED = map(float, Status)
 
@@ -29,12 +28,6 @@ def _end_chunk(work: Workspace, packs: int) -> None:
         p = pack(work, j)
         lift(work, p)
         status = where(work.steps[p] >= work.last_step[p], OUT_OF_STEPS, RUNNING)
-        for i in range(work.n * work.rooted):
-            if work.logarithmic[i]:
-                root = work.y[i, p]
-                status = where(
-                    (root < SMALLEST) | (root > RISEN) & (abs(work.shift[i, p]) > 0.0), OUT_OF_STEPS, status
-                )
         status = where(work.h[p] > 4e-16 * work.t[p] + 1e-200, status, STALLED)
         status = where(work.t[p] >= work.until[p], ARRIVED, status)
         for i in range(work.n):

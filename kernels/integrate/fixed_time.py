@@ -8,7 +8,6 @@ from bifsweep.kernels.arrays import Bools, Floats, Ints
 from bifsweep.kernels.integrate.advance import advance
 from bifsweep.kernels.integrate.breakdown import DIVERGENCE, explain
 from bifsweep.kernels.integrate.controls import Controls
-from bifsweep.kernels.integrate.launch import WORK_IN_A_CALL
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.stiffness import Stiffness
 from bifsweep.kernels.integrate.workspace import Status
@@ -18,8 +17,6 @@ from bifsweep.kernels.systems.system import System
 # Stiffness is looked for after each stretch, in runs that have this many steps still to go.
 _FIRST_STRETCH, _LONGEST_STRETCH = 192, 100_000
 _LONG_WAY = 4000
-# Equations of fewer operations get an RK4 step of their own; larger ones would only take long to compile.
-_SMALL = 500
 
 
 @dataclass
@@ -51,13 +48,6 @@ def integrate(
     )
     cells, runs = np.arange(count), Runs.start(system, parameters, starts, controls)
     stiffness = Stiffness.start(runs, controls.method)
-    if (
-        controls.method == "rk4"
-        and times is None
-        and not system.equations.switches
-        and system.operations < _SMALL
-    ):
-        _march(system, runs, controls, min(int(t_end / controls.dt), controls.max_steps))
     while len(cells):
         before = runs.steps
         steps = np.minimum(np.clip(4 * before, _FIRST_STRETCH, _LONGEST_STRETCH), controls.max_steps - before)
@@ -86,17 +76,3 @@ def integrate(
         real = np.isin(reason, [*DIVERGENCE, Reason.NOT_FINITE, Reason.STEP_TOO_SMALL])
         ends.reason[broken] = np.where(real, reason, Reason.STEP_TOO_LARGE)
     return ends
-
-
-def _march(system: System, runs: Runs, controls: Controls, steps: int) -> None:
-    """Take so many RK4 steps, with nothing watched. A run that breaks down is left where it was."""
-    y, constants = runs.y, np.vstack([runs.constants, runs.h])
-    stride = max(1, int(WORK_IN_A_CALL / y.size))
-    for done in range(0, steps, stride):
-        controls.checkpoint()
-        y = system.evaluate("rk4", y, constants, system.n, min(stride, steps - done))
-    sound = (runs.h == controls.dt) & (np.where(system.logarithmic[:, None], y, abs(y)) <= runs.ceiling).all(
-        axis=0
-    )
-    runs.y = np.where(sound, y, runs.y)
-    runs.t, runs.steps = sound * (steps * controls.dt), sound * float(steps)

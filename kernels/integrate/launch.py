@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Bools, Floats, Ints
+from bifsweep.kernels.arrays import Floats, Ints
 from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.steppers import METHODS
@@ -14,7 +14,6 @@ from bifsweep.kernels.integrate.workspace import Workspace
 from bifsweep.kernels.jit import cache
 from bifsweep.kernels.jit.codegen.vector import WIDTH
 from bifsweep.kernels.jit.records import stack_rows
-from bifsweep.kernels.systems import radicals
 from bifsweep.kernels.systems.system import System
 
 if TYPE_CHECKING:
@@ -104,8 +103,7 @@ class Launch:
         }
 
     def run(self, controls: Controls) -> dict[str, Floats]:
-        system, runs, rooted = self.system, self.runs, self._rooted(controls)
-        self.fixed["shift"] = np.zeros((system.n * system.has_roots, 1))
+        runs = self.runs
         # Constants come last, so that their number moves no other block.
         parts = self.changed | self.fixed | {"constants": self.runs.constants}
         heights = {name: len(part) if part.ndim == 2 else 1 for name, part in parts.items()}
@@ -118,36 +116,20 @@ class Launch:
             "kept": len(table),
             "changed": sum(map(heights.__getitem__, self.changed)),
         }
-        rows = {name: table[part] for name, part in place.items()}
-        if rooted.any():
-            radicals.enter(rows, system.logarithmic, rooted)
         most = max(
             _MOST_PACKS * WIDTH, int(WORK_IN_A_CALL / (np.max(self.steps, initial=0) * heights["y"] + 1))
         )
-        kinds = (
-            ("rk45", True, rooted),
-            (controls.method, False, ~rooted & ~runs.stiff),
-            ("rosenbrock", False, runs.stiff),
-        )
-        for method, in_roots, chosen in kinds:
+        for method, chosen in ((controls.method, ~runs.stiff), ("rosenbrock", runs.stiff)):
             queue = np.flatnonzero(chosen)
             for first in range(0, len(queue), most):
                 controls.checkpoint()
-                self._call(method, in_roots, queue[first : first + most], heights)
-        if rooted.any():
-            radicals.leave(rows, system.logarithmic, rooted, runs.peak)
+                self._call(method, queue[first : first + most], heights)
         return {
             name: table[place[name] if part.ndim == 2 else place[name].start]
             for name, part in self.changed.items()
         }
 
-    def _rooted(self, controls: Controls) -> Bools:
-        # Of the kernels that read y, only the one for crossings knows about roots.
-        plain = set(self.arrays) == {"ring"} and set(self.kernels) == {"stride"}
-        possible = plain and self.system.has_roots and controls.method == "rk45"
-        return possible & radicals.can_take(self.runs, self.system.logarithmic)
-
-    def _call(self, method: str, rooted: bool, queue: Ints, kept: dict[str, int]) -> None:
+    def _call(self, method: str, queue: Ints, kept: dict[str, int]) -> None:
         system, n, rows, stiff = self.system, self.system.n, kept["y"], method == "rosenbrock"
         heights = dict.fromkeys(("stop", "limit", "dt", "error"), 1)
         heights |= {"floor": rows, "trial": max(rows, 2 * n), "trial_slope": rows}
@@ -160,13 +142,12 @@ class Launch:
             schedule=cache.kernel("integrate.schedule.schedule")
             if system.clock or "times" in self.values
             else 0,
-            rooted=rooted,
             order=METHODS[method].order,
             clock=system.clock,
             switches=len(system.equations.switches),
-            field=system.address(linearised if self.columns else "field", rooted),
+            field=system.address(linearised if self.columns else "field"),
             jacobian=system.address("tangent") if stiff else 0,
-            term_size=system.address("term_size", rooted),
+            term_size=system.address("term_size"),
             linear=system.linear.astype(float),
             logarithmic=system.logarithmic.astype(float),
             angle=system.angles.astype(float),
@@ -176,7 +157,7 @@ class Launch:
         kernels = self.kernels | {"stepper": f"integrate.steppers.{method}.step"}
         work.fit(
             kernels,
-            ("n", "rows", "columns", "tracking", "rooted", "order", "linear", "logarithmic", *heights),
+            ("n", "rows", "columns", "tracking", "order", "linear", "logarithmic", *heights),
         )
         work.run("integrate.driver.advance", len(queue))
 

@@ -22,7 +22,6 @@ from bifsweep.kernels.jit.lanes import (
     where,
 )
 from bifsweep.kernels.jit.records import Block
-from bifsweep.kernels.systems.radicals import POWER
 
 # Three-point Gauss quadrature on [0, 1].
 _GAUSS = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
@@ -62,8 +61,6 @@ def cross(work: Workspace, at: int) -> None:
         a, b, c, d = _cubic(work, i, at)
         y = 0.0 if work.depth[i, at] else a + part * (b + part * (c + part * d))
         y = target if i == k else y
-        if work.rooted and work.logarithmic[i]:
-            y = work.shift[i, at] + POWER * math.log(y)
         work.returns[column, first + i] = y
     work.returns[column, first + work.n] = time
     work.crossings[at] += 1.0

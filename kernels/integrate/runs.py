@@ -39,8 +39,6 @@ class Runs(Batch):
     # How many times each linear state has been lifted out of reach of underflow.
     depth: Floats
     stiff: Bools
-    # Whether its logarithms change slowly enough for `radicals`.
-    gentle: Bools
 
     def __len__(self) -> int:
         return len(self.t)
@@ -75,7 +73,6 @@ class Runs(Batch):
             ceiling=ceiling,
             depth=np.zeros_like(y),
             stiff=np.zeros(count, bool),
-            gentle=np.zeros(count, bool),
         )
 
     @staticmethod

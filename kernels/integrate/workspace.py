@@ -33,8 +33,6 @@ class Workspace(Record):
     # Whether to keep `low` and `high`, and whether any run has a section to cross.
     tracking: int
     watching: int
-    # Whether logarithmic states are in the coordinates of `radicals`.
-    rooted: int
     # The tangent vectors' tolerance is no tighter than this.
     tangent_rtol: float
 
@@ -104,7 +102,6 @@ class Workspace(Record):
     rising: Block
     log_error: Block
     column: Block
-    shift: Block
 
     # Rows that last for a chunk: where it must end, its longest step, and the sizes too small to matter.
     stop: Block

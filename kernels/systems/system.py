@@ -8,7 +8,6 @@ Arrays have one run in each column.
 
 import ctypes
 import functools
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -18,12 +17,11 @@ from bifsweep.kernels.arrays import Floats
 from bifsweep.kernels.jit import cache
 from bifsweep.kernels.jit.codegen.calculus import directional, term_size
 from bifsweep.kernels.jit.codegen.elementary import LOG_FLOOR
-from bifsweep.kernels.jit.codegen.emit import emit, emit_iterated
+from bifsweep.kernels.jit.codegen.emit import emit
 from bifsweep.kernels.jit.codegen.graph import Node, fingerprint, in_order
 from bifsweep.kernels.jit.codegen.vector import WIDTH
 from bifsweep.kernels.jit.compiler import ENTRY
 from bifsweep.kernels.jit.records import stack_rows, workspace
-from bifsweep.kernels.systems import radicals
 
 _GENERATED = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 3)
 _Program = tuple[Sequence[Node], Sequence[Node]]
@@ -68,7 +66,6 @@ class System:
         self.logarithmic = np.array(equations.logarithmic)
         self.angles = np.array(equations.angles)
         self.linear = ~self.logarithmic & ~self.angles & (np.arange(n) < self.states)
-        self.has_roots = bool(self.logarithmic.any()) and not (equations.ratios or equations.jumps)
         self._graph = graph = equations.rates[0].graph
         self._x = [graph.input("state", i) for i in range(n)]
         self._y = [graph.input("y", i) for i in range(n)]
@@ -92,7 +89,6 @@ class System:
         self._identity = fingerprint([*equations.rates, *self._derived]) + repr(
             (equations.logarithmic, equations.angles, equations.clock, equations.ratios, self.rows)
         )
-        self.operations = len(in_order(self._rates))
         self.address = functools.cache(self._address)
 
     def constants(self, parameters: Floats, starts: Floats) -> Floats:
@@ -151,30 +147,10 @@ class System:
             )
         return out
 
-    def _address(self, name: str, rooted: bool = False) -> int:
-        def build() -> str:
-            program: _Program = getattr(self, f"_{name}_program")()
-            if name == "rk4":
-                return emit_iterated(ENTRY, program[0])
-            return emit(ENTRY, *(self._in_roots(*program, slopes=name != "term_size") if rooted else program))
-
-        return cache.generated(f"{name} {rooted} {self._identity}", build)
-
-    def _in_roots(self, outputs: Sequence[Node], per_column: Sequence[Node], slopes: bool) -> _Program:
-        """The same program for the coordinates of `radicals`."""
-        graph, states, powers = self._graph, self._states(self._y), {}
-        for i in np.flatnonzero(self.logarithmic).tolist():
-            power = graph.apply("at_least", self._y[i], math.exp(LOG_FLOOR / radicals.POWER))
-            for _ in range(radicals.SQUARINGS):
-                power = power * power
-            powers[states[i]] = power * graph.input("constant", i)
-        outputs = [
-            row * (y * (1 / radicals.POWER)) if slopes and logarithmic else row
-            for row, y, logarithmic in zip(
-                graph.substitute(outputs, powers), self._y, self.logarithmic, strict=True
-            )
-        ]
-        return outputs, graph.substitute(per_column, powers)
+    def _address(self, name: str) -> int:
+        return cache.generated(
+            f"{name} {self._identity}", lambda: emit(ENTRY, *getattr(self, f"_{name}_program")())
+        )
 
     def _derived_program(self) -> _Program:
         inputs = [node for node in in_order(self._derived) if node.operation == "parameter"]
@@ -184,15 +160,6 @@ class System:
     def _field_program(self) -> _Program:
         """y'."""
         return self._field(self._y), []
-
-    def _rk4_program(self) -> _Program:
-        """A whole step, whose length is the last constant. It is taken once for each column."""
-        y, h = self._y, self._graph.input("constant", self.n + len(self._derived))
-        k1 = self._field(y)
-        k2 = self._field([a + 0.5 * h * b for a, b in zip(y, k1, strict=True)])
-        k3 = self._field([a + 0.5 * h * b for a, b in zip(y, k2, strict=True)])
-        k4 = self._field([a + h * b for a, b in zip(y, k3, strict=True)])
-        return [y[i] + (1 / 6) * h * (k1[i] + 2 * (k2[i] + k3[i]) + k4[i]) for i in range(self.n)], []
 
     def _tangent_program(self) -> _Program:
         """y', and the Jacobian times each column."""

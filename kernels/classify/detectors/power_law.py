@@ -12,7 +12,6 @@ import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Complex, Floats
 from bifsweep.kernels.batch import Batch
-from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.linalg.matrices import modes
 from bifsweep.kernels.solvers.newton import Roots
 from bifsweep.kernels.systems.system import System
@@ -34,21 +33,19 @@ class Approach(Batch):
     # The run's distance in three stretches, and when each began; oldest first.
     distance: Floats
     time: Floats
-    # By this factor the distance has yet to change, if the run spirals towards a small cycle; otherwise NaN.
-    shortcut: Floats
 
     @classmethod
     def none(cls, system: System, count: int) -> Self:
         n = system.states
         root, distance, time = (np.full((rows, count), np.nan) for rows in (n, 3, 3))
         values, (basis, inverse) = np.zeros((n, count), complex), np.zeros((2, n, n, count))
-        return cls(root, values, basis, inverse, distance, time, np.full(count, np.nan))
+        return cls(root, values, basis, inverse, distance, time)
 
     def tiny(self) -> Floats:
         return NEUTRAL * abs(self.values).max(axis=0)
 
     def leading(self) -> Complex:
-        return self.values[self.values.real.argmax(axis=0), np.arange(len(self.shortcut))]
+        return self.values[self.values.real.argmax(axis=0), np.arange(self.values.shape[1])]
 
     def unstable_frequency(self) -> Floats:
         """Of any unstable focus that the run is close to; otherwise 0."""
@@ -89,15 +86,6 @@ class Approach(Batch):
             rise = q * leading.real * span + 1e-300
             c = (d[1:] ** -q * np.exp(rise) - d[:-1] ** -q) * rise / (q * np.expm1(rise) * span)
             holds |= asked & (abs(c[1] - c[0]) < _AGREEMENT * c[0]) & ((q == 2) | (leading.imag == 0))
-        born = (
-            holds
-            & (leading.imag != 0)
-            & ((self.values.real > -tiny).sum(axis=0) == 2)
-            & (leading.real > tiny)
-        )
-        radius = np.sqrt(leading.real / c[1])
-        ratio = np.sqrt(1 + ((radius / d[2]) ** 2 - 1) * np.exp(-2 * leading.real * (now - began)))
-        self.shortcut = np.where(born & (radius < _CLOSE) & (abs(ratio - 1) > 0.1), ratio, np.nan)
         return holds & (leading.real <= tiny)
 
 
@@ -110,17 +98,3 @@ def coordinates(system: System, root: Floats, constants: Floats) -> Floats:
 def scaled_about(y: Floats, centre: Floats, factor: Floats) -> Floats:
     """A population that is absent from the centre stays as it is."""
     return np.where(np.isfinite(centre), centre + factor * (y - centre), y)
-
-
-def skip_ahead(system: System, runs: Runs, approach: Approach) -> Bools:
-    """Move runs that spiral towards a newborn cycle to its radius, which saves a time of order 1/a.
-
-    The cycle still has to pass all its tests. Returns which runs moved.
-    """
-    moved = np.isfinite(approach.shortcut)
-    which, n = np.flatnonzero(moved), system.states
-    if len(which):
-        centre = coordinates(system, approach.root[:, which], runs.constants[:, which])
-        runs.y[:n, which] = scaled_about(runs.y[:n, which], centre, approach.shortcut[which])
-        approach.shortcut[which] = approach.distance[:, which] = np.nan
-    return moved

@@ -9,8 +9,7 @@ from numba.extending import intrinsic
 
 from bifsweep.kernels.integrate.workspace import Workspace
 from bifsweep.kernels.jit.codegen.vector import INT, WIDTH, Vec, repeat
-from bifsweep.kernels.jit.lanes import BLOCK, LANES, PACK, Lanes, Pack, kernel, larger, read_field, smaller
-from bifsweep.kernels.systems.radicals import POWER
+from bifsweep.kernels.jit.lanes import BLOCK, LANES, PACK, Lanes, Pack, kernel, larger, read_field
 
 Weights = Sequence[float]
 
@@ -92,6 +91,4 @@ def weighed(work: Workspace, i: int, p: Pack, error: Lanes) -> Lanes:
         return error * work.floor[i, p]
     if work.linear[i]:
         return error / (larger(abs(work.y[i, p]), abs(work.trial[i, p])) + work.floor[i, p])
-    if work.rooted and work.logarithmic[i]:
-        return POWER * error / smaller(work.y[i, p], abs(work.trial[i, p]))
     return error

@@ -177,7 +177,6 @@ OPERATIONS: dict[str, Callable[..., Vec]] = {
     "floor": lambda a: a.intrinsic("floor"),
     "min": lambda a, b: (a <= b).choose(a, (a > b).choose(b, nan)),
     "max": lambda a, b: (a >= b).choose(a, (a < b).choose(b, nan)),
-    "at_least": Vec.at_least,
     "heav": lambda a: (a >= 0.0).choose(1.0, (a < 0.0).choose(0.0, nan)),
     "choose": lambda c, a, b: c.equals(0.0).choose(b, (abs(c) > 0.0).choose(a, nan)),
     "exp": exp,

@@ -7,7 +7,7 @@ from llvmlite import ir
 from bifsweep.kernels.jit.codegen.elementary import OPERATIONS
 from bifsweep.kernels.jit.codegen.graph import Node, in_order
 from bifsweep.kernels.jit.codegen.sums import WEIGHTED, Summer, gather
-from bifsweep.kernels.jit.codegen.vector import DOUBLE, DOUBLES, INT, WIDTH, Vec, repeat
+from bifsweep.kernels.jit.codegen.vector import DOUBLE, INT, WIDTH, Vec, repeat
 
 POINTER = DOUBLE.as_pointer()
 # (y, constants, out, packs, pitch, columns)
@@ -42,45 +42,6 @@ def emit(name: str, outputs: Sequence[Node], per_column: Sequence[Node]) -> str:
         builder.call(body, [*(builder.gep(b, [builder.mul(pack, pitch)]) for b in blocks), *entry.args[3:]])
 
     repeat(builder, packs, call)
-    builder.ret_void()
-    return str(module)
-
-
-def emit_iterated(name: str, outputs: Sequence[Node]) -> str:
-    """Like `emit`, but the outputs become the next y, `columns` times over and at least once."""
-    module, outputs = ir.Module(), gather(outputs)
-    function = ir.Function(module, SIGNATURE, name)
-    y, constants, out, packs, pitch, times = function.args
-    builder, nodes = ir.IRBuilder(function.append_basic_block()), in_order(outputs)
-    summer, graph = Summer(builder, nodes), outputs[0].graph
-
-    def one_pack(pack: ir.Value) -> None:
-        offset = builder.mul(pack, pitch)
-        writer = _Writer(
-            builder, {"y": builder.gep(y, [offset]), "constant": builder.gep(constants, [offset])}, summer
-        )
-        states = [graph.input("y", i) for i in range(len(outputs))]
-        # Read once, these stay in registers or on the stack.
-        writer.values = {
-            x: writer.value(x) for x in [*states, *(x for x in nodes if x.operation == "constant")]
-        }
-        before, loop, after = builder.block, builder.append_basic_block(), builder.append_basic_block()
-        builder.branch(loop)
-        builder.position_at_end(loop)
-        left, carried = builder.phi(INT), [builder.phi(DOUBLES) for _ in states]
-        for x, phi in zip(states, carried, strict=True):
-            phi.add_incoming(writer.value(x).value, before)
-            writer.values[x] = Vec(builder, phi)
-        writer.compute(outputs)
-        for root, phi in zip(outputs, carried, strict=True):
-            phi.add_incoming(writer.value(root).value, builder.block)
-        left.add_incoming(times, before)
-        left.add_incoming(builder.sub(left, INT(1)), builder.block)
-        builder.cbranch(builder.icmp_signed(">", left, INT(1)), loop, after)
-        builder.position_at_end(after)
-        writer.write(outputs, builder.gep(out, [offset]))
-
-    repeat(builder, packs, one_pack)
     builder.ret_void()
     return str(module)
 
