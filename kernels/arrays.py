@@ -1,4 +1,4 @@
-"""Names for the kinds of array. Unless it says otherwise, an array has a run in each column."""
+"""Names for the kinds of array, and the few operations that every layer needs."""
 
 from typing import Any
 
@@ -13,7 +13,15 @@ Bools = Any
 
 Complex = NDArray[np.complex128]
 
+# Added to a divisor that may be zero; far below any size that a run can keep digits of.
+TINY = 1e-300
+
 
 def descending(exponents: Floats) -> Floats:
     """Sorted for each run, largest first and NaN last."""
     return -np.sort(-exponents, axis=0)
+
+
+def wrap(angle: Floats) -> Floats:
+    """Into [-pi, pi), leaving alone what is already there."""
+    return angle - 2 * np.pi * np.floor(angle / (2 * np.pi) + 0.5)

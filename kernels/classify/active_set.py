@@ -7,21 +7,27 @@ import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Floats, Ints
 from bifsweep.kernels.batch import Batch
-from bifsweep.kernels.classify.detectors.aperiodic import AperiodicRuns
-from bifsweep.kernels.classify.detectors.power_law import Approach
 from bifsweep.kernels.classify.recurrence import MOST_CROSSINGS
-from bifsweep.kernels.integrate.advance import Section, no_section
-from bifsweep.kernels.integrate.controls import Controls
+from bifsweep.kernels.integrate.observers.crossings import Section
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.stiffness import Stiffness
+from bifsweep.kernels.jit.codegen.vector import WIDTH
 from bifsweep.kernels.systems.system import System
 
-# The steps of the first stretch, and of later ones unless this share of the steps so far is more.
+# The steps of the first segment, and of later ones unless this share of the steps so far is more. So a run
+# goes on for at most a third longer than it has to, and the detectors cost a fraction of its steps.
 _FIRST, _SHORTEST, _GROWTH = 480, 352, 0.35
-# Crossings that are carried from one stretch to the next.
-REMEMBERED = 6
+# Crossings that are carried from one segment to the next, and the fewest steps that are expected between two.
+REMEMBERED, _STEPS_FOR_A_CROSSING = 6, 24
 # Floats of crossings that one part may hold, and runs whose arrays stay in the CPU's cache.
 _RING_FLOATS, _LARGEST_PART = 2_000_000, 4096
+
+
+class Memories(Batch):
+    """Each detector's own batch, under its name."""
+
+    def __init__(self, batches: dict[str, Batch]) -> None:
+        vars(self).update(batches)
 
 
 @dataclass
@@ -32,60 +38,55 @@ class ActiveSet(Batch):
     # The last crossings of that section, as [age, state or time, run].
     earlier: Floats
     stiffness: Stiffness
-    approach: Approach
-    # Only pools of wandering runs have this.
-    wander: AperiodicRuns | None
-    wandering: Bools
-    # Steps spent on laps beside the run itself.
+    memories: Memories
+    # What detectors have asked for: a count of steps at which a segment ends, and whether the run was moved.
+    pause_at: Floats
+    moved: Bools
+    # Steps that detectors have spent beside the run itself.
     extra_steps: Floats
     lowest: Floats
     was_stiff: Bools
 
     @classmethod
-    def start(cls, system: System, parameters: Floats, starts: Floats, controls: Controls) -> Self:
-        count, runs = starts.shape[1], Runs.start(system, parameters, starts, controls)
+    def start(cls, system: System, runs: Runs, method: str, memories: Memories) -> Self:
+        count, stiffness = len(runs), Stiffness.start(runs, method)
         return cls(
             cell=np.arange(count),
             runs=runs,
-            section=no_section(count),
+            section=Section.nowhere(count),
             earlier=np.full((REMEMBERED, system.n + 1, count), np.nan),
-            stiffness=Stiffness.start(runs, controls.method),
-            approach=Approach.none(system, count),
-            wander=None,
-            wandering=np.zeros(count, bool),
+            stiffness=stiffness,
+            memories=memories,
+            pause_at=np.full(count, np.inf),
+            moved=np.zeros(count, bool),
             extra_steps=np.zeros(count),
-            lowest=starts.copy(),
+            lowest=runs.states(system)[: system.states],
             was_stiff=runs.stiff.copy(),
         )
 
-    def stretch_steps(self) -> Floats:
+    def segment_steps(self) -> Floats:
         return np.where(self.runs.steps > 0, np.maximum(_SHORTEST, _GROWTH * self.runs.steps), _FIRST)
 
-    def memory(self) -> Ints:
-        """How many of its crossings each run looks back on after the next stretch."""
-        return np.minimum(REMEMBERED + self.stretch_steps() // 24, 2 * MOST_CROSSINGS + 1).astype(np.int64)
+    def look_back(self) -> Ints:
+        """How many of its crossings each run keeps in the next segment."""
+        expected = REMEMBERED + self.segment_steps() // _STEPS_FOR_A_CROSSING
+        return np.minimum(expected, 2 * MOST_CROSSINGS + 1).astype(np.int64)
 
     @classmethod
-    def regroup(cls, system: System, pools: list[Self]) -> list[Self]:
-        """The same runs in as few parts as memory allows, those that wander apart from the rest."""
-        kinds: dict[bool, list[Self]] = {False: [], True: []}
-        for pool in pools:
-            if pool.wander is None and pool.wandering.any():
-                new = pool.take(np.flatnonzero(pool.wandering))
-                new.wander = AperiodicRuns.begin(system, len(new.cell))
-                kinds[True].append(new)
-                pool = pool.take(np.flatnonzero(~pool.wandering))
-            if len(pool.cell):
-                kinds[pool.wander is not None].append(pool)
-        parts = []
-        for kind in filter(None, kinds.values()):
-            longest = max(int(pool.memory().max()) for pool in kind)
-            most = min(_LARGEST_PART, max(8, _RING_FLOATS // (longest * (system.n + 1))))
-            sizes = [len(pool.cell) for pool in kind]
-            if max(sizes) <= most and len(kind) <= -(-sum(sizes) // most) + (len(kind) > 2):
-                parts += kind
-                continue
-            whole = kind[0].join(*kind[1:])
-            pieces = np.array_split(np.arange(sum(sizes)), -(-sum(sizes) // most))
-            parts += [whole] if len(pieces) == 1 else [whole.take(piece) for piece in pieces]
-        return parts
+    def regroup(cls, system: System, parts: list[Self]) -> list[Self]:
+        """The same runs in as few parts as memory allows."""
+        parts = [part for part in parts if len(part.cell)]
+        if not parts:
+            return parts
+        longest, sizes = (
+            max(int(part.look_back().max()) for part in parts),
+            [len(part.cell) for part in parts],
+        )
+        most = min(_LARGEST_PART, max(WIDTH, _RING_FLOATS // (longest * (system.n + 1))))
+        needed = -(-sum(sizes) // most)
+        if max(sizes) <= most and len(parts) <= needed + (len(parts) > 2):
+            return parts
+        whole = parts[0].join(*parts[1:])
+        return (
+            [whole] if needed == 1 else list(map(whole.take, np.array_split(np.arange(sum(sizes)), needed)))
+        )

@@ -5,10 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Bools, Floats, Ints
+from bifsweep.kernels.arrays import Bools, Floats, Ints, wrap
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.outcomes import Reason, Regime
-from bifsweep.kernels.systems.coordinates import wrap
 from bifsweep.kernels.systems.system import System
 
 

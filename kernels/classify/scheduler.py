@@ -1,4 +1,4 @@
-"""Integrate runs in ever longer stretches, and stop each one as soon as there is evidence for a label.
+"""Integrate runs in ever longer segments, and stop each one as soon as a detector has evidence for a label.
 
 Every decision about a run rests on that run alone, so its result is the same in any batch.
 """
@@ -7,57 +7,116 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Floats
-from bifsweep.kernels.classify.active_set import ActiveSet
-from bifsweep.kernels.classify.detectors import equilibrium
+from bifsweep.kernels.arrays import Floats, Ints
+from bifsweep.kernels.classify import next_segment
+from bifsweep.kernels.classify.active_set import ActiveSet, Memories
+from bifsweep.kernels.classify.detector import Detector, Request, Verdict
+from bifsweep.kernels.classify.detectors import (
+    aperiodic,
+    breakdown,
+    budget,
+    collapse,
+    equilibrium,
+    heteroclinic,
+    periodic,
+    weak_focus,
+)
 from bifsweep.kernels.classify.findings import Findings
-from bifsweep.kernels.classify.round import Round
+from bifsweep.kernels.classify.observation import Observation
+from bifsweep.kernels.integrate.breakdown import after_fixed_step
 from bifsweep.kernels.integrate.controls import Controls
+from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.outcomes import Reason, Regime
-from bifsweep.kernels.systems.forcing import Forcing
 from bifsweep.kernels.systems.system import System
 
-# Where nothing attracts, the transient's error stays in the result.
+# The first verdict on a run counts. A run that broke down has nothing to show; then come the simpler
+# attractors, whose evidence is firmer and cheaper; and the budget ends only what nothing else has claimed.
+DETECTORS = (
+    Detector("breakdown", breakdown.examine),
+    Detector("equilibrium", equilibrium.examine, equilibrium.Memory.none),
+    Detector("collapse", collapse.examine),
+    Detector("periodic", periodic.examine),
+    Detector("weak_focus", weak_focus.examine),
+    Detector("aperiodic", aperiodic.examine, aperiodic.Memory.none),
+    Detector("heteroclinic", heteroclinic.examine),
+    Detector("budget", budget.examine),
+)
+# Where nothing attracts, the transient's error stays in the result, so such a run is repeated at this.
 _NEUTRAL_RTOL = 1e-9
 
 
 @np.errstate(all="ignore")
-def label(system: System, parameters: Floats, starts: Floats, controls: Controls) -> Findings:
-    findings = _settle(system, parameters, starts, controls)
+def label(
+    system: System, parameters: Floats, starts: Floats, controls: Controls, t_start: Floats | float = 0.0
+) -> Findings:
+    times = np.broadcast_to(t_start, starts.shape[1])
+
+    def again(which: Ints, controls: Controls) -> Findings:
+        return _settle(system, parameters[:, which], starts[:, which], times[which], controls)
+
+    findings = _settle(system, parameters, starts, times, controls)
     if controls.method == "rk4":
-        # Only an adaptive method can tell a fault of the equations from one of the fixed step.
         broken = np.flatnonzero(np.isin(findings.regime, (Regime.DIVERGED, Regime.FAILED)))
-        again = _settle(
-            system, parameters[:, broken], starts[:, broken], replace(controls, method="rk45", dt=np.inf)
-        )
-        real = np.isin(again.regime, (Regime.DIVERGED, Regime.FAILED))
-        findings.regime[broken] = np.where(real, again.regime, Regime.FAILED)
-        findings.reason[broken] = np.where(real, again.reason, Reason.STEP_TOO_LARGE)
+        findings.reason[broken] = after_fixed_step(again(broken, controls.adaptive()).reason)
+        findings.regime[broken] = breakdown.regime_of(findings.reason[broken])
     elif controls.rtol > _NEUTRAL_RTOL:
         neutral = np.flatnonzero((findings.reason == Reason.NEUTRAL) & (findings.steps > 0))
-        again = _settle(
-            system, parameters[:, neutral], starts[:, neutral], replace(controls, rtol=_NEUTRAL_RTOL)
-        )
-        again.steps += findings.steps[neutral]
-        decided = np.flatnonzero(again.regime != Regime.UNDECIDED)
-        findings.put(neutral[decided], again.take(decided))
-
+        tighter = again(neutral, replace(controls, rtol=_NEUTRAL_RTOL))
+        tighter.steps += findings.steps[neutral]
+        decided = np.flatnonzero(tighter.regime != Regime.UNDECIDED)
+        findings.put(neutral[decided], tighter.take(decided))
     findings.survives |= ~controls.populations[:, None]
     extinct = (findings.regime == Regime.EQUILIBRIUM) & ~findings.survives.any(axis=0)
     findings.regime[extinct] = Regime.EXTINCTION
     return findings
 
 
-def _settle(system: System, parameters: Floats, starts: Floats, controls: Controls) -> Findings:
+def begin(system: System, runs: Runs, controls: Controls) -> ActiveSet:
+    memories = {d.name: d.new_memory(system, len(runs)) for d in DETECTORS if d.new_memory}
+    return ActiveSet.start(system, runs, controls.method, Memories(memories))
+
+
+def _settle(
+    system: System, parameters: Floats, starts: Floats, times: Floats, controls: Controls
+) -> Findings:
     findings = Findings.of(system, Regime.PENDING, starts)
     if not starts.shape[1]:
         return findings
-    opening = Round(system, controls, ActiveSet.start(system, parameters, starts, controls), findings, 0)
-    runs = opening.pool.runs
-    autonomous = Forcing.of(system, runs, [runs.states(system)]).autonomous
-    opening.decide(*equilibrium.at_the_start(system, runs, controls, autonomous))
-    parts, number = [opening.remaining()], 0
+    active = begin(system, Runs.start(system, parameters, starts, controls, times), controls)
+    resting = equilibrium.at_the_start(system, active.runs, controls)
+    _record(active, resting, findings)
+    parts, number = [active.take(np.delete(active.cell, resting.which))], 0
     while parts := ActiveSet.regroup(system, parts):
-        parts = [Round(system, controls, part, findings, number).play() for part in parts]
+        parts = [_round(Observation(system, controls, part, number), part, findings) for part in parts]
         number += 1
     return findings
+
+
+def _round(seen: Observation, active: ActiveSet, findings: Findings) -> ActiveSet:
+    """Ask each detector about a segment. Returns the runs that go on."""
+    low = seen.system.coordinates.state_range(seen.stats.low, seen.stats.high, active.runs.constants)[0]
+    active.lowest = np.minimum(active.lowest, low[: seen.system.states])
+    request = Request()
+    for detector in DETECTORS:
+        response = detector.examine(seen, getattr(active.memories, detector.name, None))
+        if response.spent:
+            active.extra_steps[response.spent[0]] += response.spent[1]
+        if response.request:
+            request &= response.request
+        if response.verdict:
+            _record(active, response.verdict, findings)
+            seen.open[response.verdict.which] = False
+        if not seen.open.any():
+            break
+    else:
+        next_segment.prepare(seen, active, request)
+    return active.take(np.flatnonzero(seen.open))
+
+
+def _record(active: ActiveSet, verdict: Verdict, findings: Findings) -> None:
+    (which, found), runs = verdict, active.runs
+    if len(which):
+        found.lowest = np.fmin(active.lowest[:, which], found.minimum)
+        found.decided_at, found.stiff = runs.t[which], (active.was_stiff | runs.stiff)[which]
+        found.steps = runs.steps[which] + active.extra_steps[which]
+        findings.put(active.cell[which], found)

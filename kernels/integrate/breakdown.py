@@ -9,25 +9,33 @@ from bifsweep.kernels.outcomes import Reason
 from bifsweep.kernels.systems.system import System
 
 DIVERGENCE = (Reason.BLOW_UP, Reason.UNBOUNDED)
+BREAKDOWNS = (*DIVERGENCE, Reason.NOT_FINITE, Reason.STEP_TOO_SMALL)
+
+# A blow-up outruns the resolution of t: the state is at its largest, and its growth rate times t is over
+# this. Near a pole of the equations the state is fast too, but it only has a short way to go.
+_EXPLOSIVE = 1e12
+# A step that leaves the equations' domain is refused, so the run stalls inside it, within this share of t.
+_JUST_AHEAD = 1e-9
 
 
 def explain(system: System, runs: Runs, status: Ints) -> Ints:
     """The reason for each run that escaped or stalled."""
     slope = system.slopes(runs.y, runs.constants)
-    linear = system.linear[:, None]
-    rate = np.where(
-        linear, slope / runs.y, slope * system.logarithmic[:, None] * (runs.constants[: system.n] != 0)
-    )
-    at_peak = np.where(linear, abs(runs.y), runs.y) >= runs.peak
-    # A blow-up outruns the resolution of t: the state is at its largest and multiplies in no time.
-    # Near a pole of the equations the state is fast too, but it only has a short way to go.
-    blows_up = (at_peak & (rate * runs.t > 1e12)).any(axis=0)
-    # A step that leaves the equations' domain is refused, so the run stalls just inside it.
-    ahead = system.slopes(runs.y + 1e-9 * runs.t * slope, runs.constants)
-    undefined = ~np.isfinite(slope + ahead).all(axis=0)
-    overflows = (at_peak & np.isposinf(rate) & (runs.t > 0)).any(axis=0)
+    can_grow = system.additive[:, None] | system.per_capita[:, None] & (runs.peak_size(system) > 0)
+    rate = np.where(can_grow, system.growth_rates(runs.y, runs.constants), 0.0)
+    at_peak = system.coordinates.height(runs.y) >= runs.peak
+    blows_up = (at_peak & (rate * runs.t > _EXPLOSIVE)).any(axis=0)
+    ahead = system.slopes(runs.y + _JUST_AHEAD * runs.t * slope, runs.constants)
     return np.select(
-        [blows_up | overflows, status == Status.ESCAPED, undefined],
+        [blows_up, status == Status.ESCAPED, ~np.isfinite(slope + ahead).all(axis=0)],
         [Reason.BLOW_UP, Reason.UNBOUNDED, Reason.NOT_FINITE],
         Reason.STEP_TOO_SMALL,
     )
+
+
+def after_fixed_step(adaptive: Ints) -> Ints:
+    """The reasons of runs that broke down with a fixed step, from those that an adaptive method gave them.
+
+    Only that can tell a fault of the equations from one of the step.
+    """
+    return np.where(np.isin(adaptive, BREAKDOWNS), adaptive, Reason.STEP_TOO_LARGE)

@@ -1,7 +1,9 @@
 """The choices that hold for all runs of a call."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import inf
+from typing import Self
 
 from bifsweep.kernels.arrays import Bools
 
@@ -17,3 +19,11 @@ class Controls:
     spectrum: bool
     # Called often; it may raise to abandon the work.
     checkpoint: Callable[[], None]
+
+    def interpolating(self) -> Self:
+        """With steps that are short enough for the observers' cubics."""
+        return replace(self, method="rk45")
+
+    def adaptive(self) -> Self:
+        """In place of a fixed step."""
+        return replace(self, method="rk45", dt=inf)

@@ -1,11 +1,16 @@
 """The integration loop: every lane has its own step size, and takes the next run when its own ends."""
 
-from bifsweep.kernels.integrate.error_scale import GONE, lift, set_floors
-from bifsweep.kernels.integrate.workspace import Status, Workspace
+from bifsweep.kernels.integrate.error_scale import set_floors
+from bifsweep.kernels.integrate.hooks import notify
+from bifsweep.kernels.integrate.underflow import GONE, rescale
+from bifsweep.kernels.integrate.workspace import AFTER_CHUNK, BEFORE_CHUNK, Status, Workspace
 from bifsweep.kernels.jit.codegen.vector import WIDTH
 from bifsweep.kernels.jit.lanes import evaluate, invoke, kernel, larger, pack, slot, smaller, where
 
 RUNNING, ARRIVED, OUT_OF_STEPS, ESCAPED, STALLED = map(float, Status)
+
+# A run has stalled once its step no longer changes t, or is as short as this near t = 0.
+_RESOLUTION, _SHORTEST_STEP = 4e-16, 1e-200
 
 
 @kernel
@@ -26,9 +31,9 @@ def _begin_chunk(work: Workspace, packs: int) -> None:
 def _end_chunk(work: Workspace, packs: int) -> None:
     for j in range(packs):
         p = pack(work, j)
-        lift(work, p)
+        rescale(work, p)
         status = where(work.steps[p] >= work.last_step[p], OUT_OF_STEPS, RUNNING)
-        status = where(work.h[p] > 4e-16 * work.t[p] + 1e-200, status, STALLED)
+        status = where(work.h[p] > _RESOLUTION * work.t[p] + _SHORTEST_STEP, status, STALLED)
         status = where(work.t[p] >= work.until[p], ARRIVED, status)
         for i in range(work.n):
             size = work.y[i, p]
@@ -39,22 +44,20 @@ def _end_chunk(work: Workspace, packs: int) -> None:
             work.peak[i, p] = larger(work.peak[i, p], size)
             status = where(size <= work.ceiling[i, p], status, ESCAPED)
         work.status[p] = where(work.status[p] > RUNNING, work.status[p], status)
-        if work.renormalise:
-            invoke(work, work.renormalise, j)
 
 
 @kernel
 def _load(work: Workspace, at: int, place: int) -> None:
     column = int(work.queue[place])
     for row in range(work.kept):
-        work.y[row, at] = work.table[row, column]
+        work.own[row, at] = work.table[row, column]
 
 
 @kernel
 def _retire(work: Workspace, at: int) -> None:
     column = int(work.column[at])
-    for row in range(work.changed):
-        work.table[row, column] = work.y[row, at]
+    for row in range(work.first_written, work.end_written):
+        work.table[row, column] = work.own[row, at]
 
 
 @kernel
@@ -66,14 +69,13 @@ def advance(work: Workspace, count: int) -> None:
         work.status[slot(work, lane)] = RUNNING if lane < busy else ARRIVED
     while busy:
         packs = (busy + WIDTH - 1) // WIDTH
-        for lane in range(busy):
-            at = slot(work, lane)
-            work.stop[at] = work.until[at]
-            if work.schedule:
-                invoke(work, work.schedule, at)
+        for j in range(packs):
+            work.stop[pack(work, j)] = work.until[pack(work, j)]
+        notify(work, BEFORE_CHUNK, packs)
         _begin_chunk(work, packs)
-        invoke(work, work.stride, packs)
+        invoke(work, work.take_steps, packs)
         _end_chunk(work, packs)
+        notify(work, AFTER_CHUNK, packs)
         for lane in range(busy - 1, -1, -1):
             at = slot(work, lane)
             if work.status[at] == RUNNING:
@@ -87,5 +89,5 @@ def advance(work: Workspace, count: int) -> None:
             busy -= 1
             last = slot(work, busy)
             for row in range(work.kept):
-                work.y[row, at] = work.y[row, last]
+                work.own[row, at] = work.own[row, last]
             work.status[last] = ARRIVED

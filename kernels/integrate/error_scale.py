@@ -1,19 +1,17 @@
-"""What each row's error is measured against, and how very small states keep their digits."""
+"""What each row's error is measured against."""
 
 import math
 
-from bifsweep.kernels.integrate.workspace import LIFT, Workspace
-from bifsweep.kernels.jit.lanes import Pack, bits, evaluate, kernel, larger, pack, smaller, spread, where
+from bifsweep.kernels.integrate.workspace import Workspace
+from bifsweep.kernels.jit.lanes import bits, evaluate, kernel, larger, pack, smaller, spread, where
 
 # A state's error is measured against its own size. If its rate is under the first share of what flows
 # through it, the second share of a step's flow is added.
 _BALANCED, _FLOW_SHARE = 1e-3, 0.01
 _ROUNDING = 1e-15
 _TINY = 1e-280
-# Linear states under the first size are lifted together once all are under the second, at most so many times,
-# and let down when one is over the third. Under the last they are zero, before their signs can go wrong.
-_DEEP, _TOO_DEEP, _RISEN, GONE = 1e-180, 1e-240, 1e-160, 1e-272
-_MOST_LIFTS = 40.0
+# A step under this share of t has few digits left of its own.
+_SHORTEST_STEP = 1e-12
 # Tangent vectors may be this much less exact than the run.
 _TANGENT_SLACK = 100.0
 
@@ -56,7 +54,7 @@ def set_floors(work: Workspace, packs: int) -> None:
             break
     for j in range(packs):
         p = pack(work, j)
-        tiny_step = work.h[p] < work.tick[p] + 1e-12 * work.t[p]
+        tiny_step = work.h[p] < work.tick[p] + _SHORTEST_STEP * work.t[p]
         for i in range(n):
             # No relative tolerance can be met by a state that leaves exact zero as a high power of t.
             work.floor[i, p] = where(
@@ -70,28 +68,3 @@ def set_floors(work: Workspace, packs: int) -> None:
             inverse = 1.0 / (slack * length)
             for i in range(n):
                 work.floor[first + i, p] = smaller(work.weight[i, p] * inverse, 1e300)
-
-
-@kernel
-def lift(work: Workspace, p: Pack) -> None:
-    """Keep a deep dip of linear states, such as a stage pair's, from underflow.
-
-    That far down their equations are linear and nothing else feels them, so a common factor changes nothing.
-    """
-    deep, lifted = spread(0.0), spread(0.0)
-    for i in range(work.n):
-        size = abs(work.y[i, p]) * work.linear[i]
-        deep = larger(deep, where(size < _DEEP, size, 0.0))
-        lifted = larger(lifted, where(work.depth[i, p] > 0.0, size, 0.0))
-    if not bits(((deep > 0.0) & (deep < _TOO_DEEP)) | (lifted > 0.0)):
-        return
-    for i in range(work.n):
-        size, depth = abs(work.y[i, p]) * work.linear[i], work.depth[i, p]
-        down = (lifted > _RISEN) & (depth > 0.0)
-        up = (deep < _TOO_DEEP) & (size > 0.0) & (size < _DEEP) & (depth < _MOST_LIFTS) & ~down
-        for row in range(i, work.rows, work.n):
-            work.y[row, p] = work.y[row, p] * where(up, LIFT, where(down, 1 / LIFT, 1.0))
-        if work.tracking:
-            # Its true depth is lost in the ranges.
-            work.low[i, p] = where(up, smaller(work.low[i, p], 0.0), work.low[i, p])
-        work.depth[i, p] = depth + where(up, 1.0, where(down, -1.0, 0.0))

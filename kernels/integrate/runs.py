@@ -1,4 +1,4 @@
-"""A batch of runs, one in each column, between two stretches of integration."""
+"""A batch of runs, one in each column, between two segments of integration."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,15 +8,16 @@ import numpy as np
 from bifsweep.kernels.arrays import Bools, Floats
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.integrate.controls import Controls
-from bifsweep.kernels.integrate.workspace import LIFT
-from bifsweep.kernels.systems.system import System
+from bifsweep.kernels.integrate.workspace import RESCALING
+from bifsweep.kernels.systems.system import Forcing, System
 
-# A state this many times its start, and as large itself, has diverged.
-_CEILING = 1e100
-_FIRST_CHANGE = 0.01
-_FIRST_STEP_WITHOUT_SCALE = 1e-6
+# The first step changes the fastest state by this share of itself. If nothing moves, it is this long.
+_FIRST_CHANGE, _FIRST_STEP_WITHOUT_SCALE, _MOTIONLESS = 0.01, 1e-6, 1e100
 # A start next to zero would otherwise ask for a step that counts as stalled.
 _SHORTEST_FIRST_STEP = 1e-150
+# A tick, as a share of the first step.
+_TICK = 1e-8
+# With fewer, all stages of a step could miss one half of the wave.
 _STEPS_IN_A_FORCING_PERIOD = 6
 
 
@@ -36,7 +37,7 @@ class Runs(Batch):
     # The largest y so far, in absolute value unless it is a logarithm, and the y of divergence.
     peak: Floats
     ceiling: Floats
-    # How many times each linear state has been lifted out of reach of underflow.
+    # How many times each linear state has been rescaled out of reach of underflow.
     depth: Floats
     stiff: Bools
 
@@ -44,28 +45,31 @@ class Runs(Batch):
         return len(self.t)
 
     @classmethod
-    def start(cls, system: System, parameters: Floats, starts: Floats, controls: Controls) -> Self:
-        count = starts.shape[1]
-        constants = system.constants(parameters, starts)
-        x = np.concatenate([starts, np.zeros((int(system.clock), count))])
-        logarithmic, linear = system.logarithmic[:, None], system.linear[:, None]
-        y = np.where(logarithmic, 0.0, x)
-        ceiling = _CEILING * np.maximum(abs(x), 1.0)
-        ceiling = np.where(logarithmic, np.log(ceiling) - np.log(abs(x)), np.where(linear, ceiling, np.inf))
-
-        size = np.where(linear, abs(y), 1.0)[: system.states]
+    def start(
+        cls,
+        system: System,
+        parameters: Floats,
+        starts: Floats,
+        controls: Controls,
+        time: Floats | float = 0.0,
+    ) -> Self:
+        """Without a clock, `time` makes no difference and t starts at 0."""
+        count, constants = starts.shape[1], system.constants(parameters, starts)
+        t = np.zeros(count) + time * system.clock
+        y, ceiling = system.coordinates.at_start(np.vstack([starts, t]) if system.clock else starts)
+        size = system.coordinates.unit(abs(y))[: system.states]
         times = size / abs(system.slopes(y, constants)[: system.states])
         shortest = np.where(times > 0, times, np.inf).min(axis=0)
         limit = cls.longest_step(system, constants, controls, np.zeros(count, bool))
-        h = np.where(shortest < 1e100, _FIRST_CHANGE * shortest, _FIRST_STEP_WITHOUT_SCALE)
+        h = np.where(shortest < _MOTIONLESS, _FIRST_CHANGE * shortest, _FIRST_STEP_WITHOUT_SCALE)
         h = np.minimum(np.maximum(h, _SHORTEST_FIRST_STEP), limit)
         return cls(
             y=y,
             constants=constants,
-            t=np.zeros(count),
+            t=t,
             h=limit.copy() if controls.method == "rk4" else h,
             longest=limit,
-            tick=1e-8 * h,
+            tick=_TICK * h,
             stable_step=np.full(count, np.inf),
             rtol=np.full(count, controls.rtol),
             steps=np.zeros(count),
@@ -78,15 +82,19 @@ class Runs(Batch):
     @staticmethod
     def longest_step(system: System, constants: Floats, controls: Controls, autonomous: Bools) -> Floats:
         """No step may span a forcing period, unless the forcing has no effect."""
-        periods = abs(constants[system.rows["periods"].start : system.rows["forcing_period"].stop])
+        periods = abs(system.periods(constants))
         period = np.where((periods > 0) & ~autonomous, periods, np.inf).min(axis=0, initial=np.inf)
         return np.minimum(period / _STEPS_IN_A_FORCING_PERIOD, np.full(len(autonomous), controls.dt))
 
+    def forcing(self, system: System, points: list[Floats] | None = None) -> Forcing:
+        """Judged at the runs' own states, unless other `points` are given."""
+        return system.forcing(self.t, self.h, self.constants, points or [self.states(system)])
+
     def states(self, system: System) -> Floats:
-        return system.to_states(self.y, self.constants) * LIFT**-self.depth
+        return system.coordinates.to_states(self.y, self.constants) * RESCALING**-self.depth
 
     def peak_size(self, system: System) -> Floats:
         """The largest |x| so far; 1 for angles and the clock."""
-        size = abs(system.to_states(self.peak, self.constants))
-        size[~(system.linear | system.logarithmic)] = 1.0
+        size = abs(system.coordinates.to_states(self.peak, self.constants))
+        size[~(system.additive | system.per_capita)] = 1.0
         return size

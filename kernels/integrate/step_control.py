@@ -1,10 +1,13 @@
-"""The steps between two pauses of the driver: which are accepted, and how long the next ones are."""
+"""Step-size control: which steps between two pauses are accepted, and how long the next ones are.
+
+It is the PI control of Gustafsson, "Control theoretic techniques for stepsize selection in explicit
+Runge-Kutta methods" (1991). It knows only the error estimate, so it can step over what the stages miss.
+"""
 
 import math
 
-from bifsweep.kernels.integrate.observers import accepted, cross
-from bifsweep.kernels.integrate.workspace import Status, Workspace
-from bifsweep.kernels.jit.codegen.vector import WIDTH
+from bifsweep.kernels.integrate.hooks import notify
+from bifsweep.kernels.integrate.workspace import AFTER_STEP, Status, Workspace
 from bifsweep.kernels.jit.lanes import (
     Flags,
     Pack,
@@ -15,15 +18,15 @@ from bifsweep.kernels.jit.lanes import (
     pack,
     rough_exp2,
     rough_log2,
-    slot,
     smaller,
-    spread,
     where,
 )
 
 _RUNNING = float(Status.RUNNING)
 _LOG2_SAFETY = math.log2(0.92)
 _LOG2_LEAST_FACTOR, _LOG2_MOST_FACTOR = math.log2(0.2), math.log2(6.0)
+# The weights of this error and the last. A last one that was tiny by chance must not shorten the step.
+_PRESENT, _PAST, _LOG2_LEAST_ERROR = 0.7, 0.4, -26.0
 
 
 @kernel
@@ -35,59 +38,38 @@ def _choose_step(work: Workspace, p: Pack) -> Flags:
 
 
 @kernel
-def _watch(work: Workspace, p: Pack, index: int) -> None:
-    before, after = spread(0.0), spread(0.0)
-    for i in range(work.n):
-        before += work.section[i, p] * work.y[i, p]
-        after += work.section[i, p] * work.trial[i, p]
-    crossed = bits(accepted(work, p) & (before < work.level[p]) & (after >= work.level[p]))
-    lane = index * WIDTH
-    while crossed:
-        if crossed & 1:
-            cross(work, slot(work, lane))
-        crossed >>= 1
-        lane += 1
-
-
-@kernel
 def _settle(work: Workspace, packs: int) -> int:
     """Accept or refuse each lane's step and choose its next. Returns 0 once all lanes rest."""
     busy, gain = 0, 0.5 / work.order
-    for j in range(packs * work.watching):
-        _watch(work, pack(work, j), j)
-    if work.measure:
-        invoke(work, work.measure, packs)
     for j in range(packs):
         p = pack(work, j)
         t, h, dt = work.t[p], work.h[p], work.dt[p]
         going = dt > 0.0
         ok = going & (work.error[p] <= 1.0)
         for i in range(work.rows):
-            y = where(ok, work.trial[i, p], work.y[i, p])
-            work.y[i, p] = y
+            work.y[i, p] = where(ok, work.trial[i, p], work.y[i, p])
             work.slope[i, p] = where(ok, work.trial_slope[i, p], work.slope[i, p])
-            if work.tracking and i < work.n:
-                work.low[i, p], work.high[i, p] = smaller(work.low[i, p], y), larger(work.high[i, p], y)
         work.t[p] = where(ok, where(dt < work.stop[p] - t, t + dt, work.stop[p]), t)
         work.steps[p] += where(going, 1.0, 0.0)
 
-        # Gustafsson's PI control: the last error calms a step that sits at the limit of stability.
+        # The last error calms a step that sits at the limit of stability.
         log_error = rough_log2(work.error[p])
-        change = _LOG2_SAFETY - gain * (0.7 * log_error - where(ok, 0.4 * work.log_error[p], 0.0))
+        change = _LOG2_SAFETY - gain * (_PRESENT * log_error - where(ok, _PAST * work.log_error[p], 0.0))
         factor = rough_exp2(smaller(larger(change, _LOG2_LEAST_FACTOR), _LOG2_MOST_FACTOR))
         # A step that was cut short to meet a stop says little about the next one.
         whole = going & ~(ok & (dt < h))
         work.h[p] = where(whole, dt * factor, h)
-        work.log_error[p] = where(whole & ok, larger(log_error, -26.0), work.log_error[p])
+        work.log_error[p] = where(whole & ok, larger(log_error, _LOG2_LEAST_ERROR), work.log_error[p])
         busy |= bits(_choose_step(work, p))
     return busy
 
 
 @kernel
-def stride(work: Workspace, packs: int) -> None:
+def take_steps(work: Workspace, packs: int) -> None:
     for j in range(packs):
         _choose_step(work, pack(work, j))
     for _ in range(work.chunk):
         invoke(work, work.stepper, packs)
+        notify(work, AFTER_STEP, packs)
         if not _settle(work, packs):
             break

@@ -1,19 +1,26 @@
-"""Which runs go to the Rosenbrock method. Each run is judged by itself, between stretches."""
+"""Which runs go to the stiff method. Each run is judged by itself, between segments.
+
+A run is stiff if its steps are held by stability and not by accuracy: Hairer and Wanner, "Solving Ordinary
+Differential Equations II" (1996), section IV.2. Only the segment's last point is looked at, so a run that is
+stiff in one part of a cycle may be noticed late.
+"""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Bools, Floats, Ints
+from bifsweep.kernels.arrays import TINY, Bools, Floats, Ints
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.integrate.runs import Runs
+from bifsweep.kernels.integrate.steppers import METHODS, STIFF_METHOD
 from bifsweep.kernels.linalg.matrices import eigenvalues
 from bifsweep.kernels.systems.system import System
 
-# h times the fastest rate at which each explicit method turns unstable.
-_STABILITY_LIMIT = {"rk45": 3.5, "dop853": 6.1}
+# A step over this share of the stability limit is held by it.
 _NEAR_THE_LIMIT = 0.5
+# After a trial that gained nothing, the next waits until the run has this many times its steps.
+_PATIENCE = 3
 # A Rosenbrock step must be this many times longer than an explicit one to pay for itself.
 _WORTH = 2.5
 
@@ -27,7 +34,7 @@ class Stiffness(Batch):
 
     @classmethod
     def start(cls, runs: Runs, method: str) -> Self:
-        if method == "rosenbrock":
+        if method == STIFF_METHOD:
             runs.stiff[:] = True
         return cls(np.zeros(len(runs)), np.zeros(len(runs)))
 
@@ -35,17 +42,17 @@ class Stiffness(Batch):
         self, system: System, runs: Runs, method: str, pace: Floats, slow: Bools, cut_short: Bools
     ) -> None:
         """Hand over `slow` runs whose steps are held by stability; take back those that gain nothing."""
-        if method in _STABILITY_LIMIT:
+        if limit := METHODS[method].stability_limit:
             futile = runs.stiff & ~cut_short & (pace < _WORTH * self.pace)
             runs.stiff[futile], runs.stable_step[futile] = False, np.inf
-            self.wait[futile] = 3 * runs.steps[futile]
+            self.wait[futile] = _PATIENCE * runs.steps[futile]
             asked = np.flatnonzero(slow & ~runs.stiff & (runs.steps >= self.wait))
-            stable = _STABILITY_LIMIT[method] / _fastest_rate(system, runs, asked)
+            stable = limit / _fastest_rate(system, runs, asked)
             held = runs.h[asked] > _NEAR_THE_LIMIT * stable
             new = asked[held]
             runs.stiff[new], runs.stable_step[new], self.pace[new] = True, stable[held], pace[new]
-        elif method == "rosenbrock":
-            runs.stable_step = _STABILITY_LIMIT["rk45"] / _fastest_rate(system, runs, np.arange(len(runs)))
+        elif method == STIFF_METHOD and (limit := METHODS["rk45"].stability_limit):
+            runs.stable_step = limit / _fastest_rate(system, runs, np.arange(len(runs)))
 
 
 def _fastest_rate(system: System, runs: Runs, which: Ints) -> Floats:
@@ -53,7 +60,6 @@ def _fastest_rate(system: System, runs: Runs, which: Ints) -> Floats:
     if not len(which):
         return np.empty(0)
     y, constants = runs.y[:, which], runs.constants[:, which]
-    jacobian = system.jacobian(system.as_seen(y, constants), constants)
-    logs = np.flatnonzero(system.logarithmic)
-    jacobian[logs, logs] -= system.slopes(y, constants)[logs]
-    return np.nan_to_num(abs(eigenvalues(jacobian)).max(axis=0)) + 1e-300
+    jacobian = system.jacobian(system.coordinates.as_seen(y, constants), constants)
+    jacobian = system.coordinates.jacobian(jacobian, system.slopes(y, constants))
+    return np.nan_to_num(abs(eigenvalues(jacobian)).max(axis=0)) + TINY

@@ -1,11 +1,13 @@
-"""The record that the integration kernels share."""
+"""The record that the driver, the step-size control and the steppers share. Observers extend it."""
 
 from enum import IntEnum
 
 from bifsweep.kernels.jit.records import Block, Matrix, Record
 
-# A linear state's true value is y / LIFT^depth.
-LIFT = 2.0**128
+# A linear state's true value is y / RESCALING^depth; see `underflow`.
+RESCALING = 2.0**128
+# The columns of `Workspace.hooks`: an observer's kernel for each moment, or 0, and its record.
+BEFORE_CHUNK, AFTER_STEP, AFTER_CHUNK, RECORD = range(4)
 
 
 class Status(IntEnum):
@@ -28,45 +30,34 @@ class Workspace(Record):
     chunk: int
     # The error of a step grows as h to this power.
     order: float
-    clock: int
-    switches: int
-    # Whether to keep `low` and `high`, and whether any run has a section to cross.
-    tracking: int
-    watching: int
     # The tangent vectors' tolerance is no tighter than this.
     tangent_rtol: float
 
-    # Addresses of the generated functions and of the kernels that are fitted to the model's shape.
+    # Addresses of the generated functions, and of the kernels that are specialised to the model's shape.
     field: int
     jacobian: int
     term_size: int
-    divergence: int
     stepper: int
-    stride: int
-    # Addresses of further kernels, or 0 where they are not wanted.
-    schedule: int
-    measure: int
-    renormalise: int
+    take_steps: int
+    # A row of addresses for each of the observers.
+    hooks: Matrix
+    observers: int
 
     # For each state: 1 if it is linear, logarithmic or an angle, and otherwise 0.
     linear: Matrix
     logarithmic: Matrix
     angle: Matrix
-    # A column for each run, with the first `kept` rows of the blocks, of which `changed` are written back.
+
+    # A column for each run, with the `kept` rows from `own` on. Those in a range are written back.
     table: Matrix
+    own: Block
     kept: int
-    changed: int
+    first_written: int
+    end_written: int
     # The columns of the table to work on.
     queue: Matrix
-    # For each run, a ring of its last `ring` crossings, each a y followed by its time.
-    returns: Matrix
-    ring: int
-    # For each run, its y at each of `times`.
-    samples: Matrix
-    times: Matrix
-    sample_count: int
 
-    # Rows that belong to a run. See `Runs` and `advance` for their meaning.
+    # Rows that belong to a run. See `Runs` and `Tangents` for most.
     y: Block
     slope: Block
     t: Block
@@ -75,14 +66,8 @@ class Workspace(Record):
     status: Block
     peak: Block
     depth: Block
-    low: Block
-    high: Block
-    crossings: Block
-    growth: Block
-    integral: Block
-    contraction: Block
-    turns: Block
-    sampled: Block
+    # 1 for a state that has been rescaled upward in this launch.
+    rescaled: Block
     constants: Block
     until: Block
     last_step: Block
@@ -91,15 +76,7 @@ class Workspace(Record):
     stable_step: Block
     rtol: Block
     ceiling: Block
-    section: Block
-    level: Block
-    wrap: Block
-    last_crossing: Block
     weight: Block
-    deflate: Block
-    prominence: Block
-    extreme: Block
-    rising: Block
     log_error: Block
     column: Block
 

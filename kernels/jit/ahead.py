@@ -13,7 +13,8 @@ _SHARE = (
     "integrate.driver.advance",
     "solvers.newton_kernel.search",
     "linalg.elimination.solve_all",
-    "integrate.observers.measure",
+    "integrate.observers.crossings_kernel.note",
+    "integrate.observers.extrema_kernel.locate",
     "integrate.steppers.rosenbrock.step",
 )
 

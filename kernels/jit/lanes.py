@@ -285,15 +285,27 @@ def evaluate(typing: Any, work: Any, function: Any, y: Any, out: Any, packs: Any
     return types.none(work, types.int64, BLOCK, BLOCK, types.int64, types.int64), lower
 
 
+def _call_kernel(
+    context: Any, builder: ir.IRBuilder, address: ir.Value, header: ir.Value, count: ir.Value
+) -> Any:
+    kind = ir.FunctionType(ir.IntType(32), [header.type, header.type, header.type, INT])
+    scratch = cgutils.alloca_once(builder, INT)
+    builder.call(builder.inttoptr(address, kind.as_pointer()), [scratch, scratch, header, count])
+    return context.get_dummy_value()
+
+
 @_intrinsic
 def invoke(typing: Any, work: Any, function: Any, count: Any) -> Any:
     """Call a kernel that was compiled apart, by its address."""
+    return types.none(work, types.int64, types.int64), lambda c, b, s, v: _call_kernel(c, b, v[1], v[0], v[2])
+
+
+@_intrinsic
+def invoke_on(typing: Any, function: Any, record: Any, count: Any) -> Any:
+    """The same on another record, which is given by its address too."""
 
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, values: list[ir.Value]) -> ir.Value:
-        header, address, count = values
-        kind = ir.FunctionType(ir.IntType(32), [header.type, header.type, header.type, INT])
-        scratch = cgutils.alloca_once(builder, INT)
-        builder.call(builder.inttoptr(address, kind.as_pointer()), [scratch, scratch, header, count])
-        return context.get_dummy_value()
+        address, header, count = values
+        return _call_kernel(context, builder, address, builder.inttoptr(header, INT.as_pointer()), count)
 
-    return types.none(work, types.int64, types.int64), lower
+    return types.none(types.int64, types.int64, types.int64), lower

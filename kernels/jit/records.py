@@ -6,13 +6,14 @@
 import ctypes
 import functools
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, get_type_hints
+from typing import TYPE_CHECKING, Any, Self, get_type_hints
 
 import numpy as np
 
 from bifsweep.kernels.arrays import Floats
 from bifsweep.kernels.jit import cache
 from bifsweep.kernels.jit.codegen.vector import WIDTH
+from bifsweep.kernels.jit.compiler import Fixed
 
 # Numba's calling convention: (result, exception, record, count). Kernels raise nothing.
 _KERNEL = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
@@ -36,7 +37,7 @@ class Matrix(_Indexed):
     """A C-contiguous float array, as `matrix[row, column]`, or flat as `matrix[index]`."""
 
 
-def workspace(packs: int, rows: int) -> Floats:
+def aligned(packs: int, rows: int) -> Floats:
     """Zeroed memory for blocks, aligned to cache lines."""
     size = packs * rows * WIDTH
     memory = np.zeros(size + WIDTH)
@@ -62,25 +63,42 @@ def fields(record: Any) -> dict[str, tuple[int, type]]:
 class Record:
     """Subclasses annotate their fields as `Block`, `Matrix`, `int` or `float`.
 
-    Blocks are given by their heights and share one workspace. Matrices that a call does not use and
+    Blocks are given by their heights and lie in one piece of memory. Matrices that a call does not use and
     numbers that are zero may be left out.
     """
 
-    # The workspace's address, and the way from one pack of a block to the next, in floats.
+    # The memory's address, and the way from one pack of a block to the next, in floats.
     base: int
     pitch: int
     packs: int
 
     def __init__(self, packs: int, heights: Mapping[str, int], **values: Floats | float) -> None:
+        self._rows, self._values = stack_rows(heights), dict[str, Floats | float]()
+        self._lay_out(self._rows)
+        self._memory = aligned(packs, sum(heights.values()))
+        self.set(base=self._memory.ctypes.data, pitch=self._memory.shape[1] * WIDTH, packs=packs, **values)
+
+    @classmethod
+    def extending(cls, parent: "Record", blocks: Iterable[str], **values: Floats | float) -> Self:
+        """A record of a subclass, with the parent's fields as they are now and more blocks of its memory."""
+        record = object.__new__(cls)
+        record._memory, record._values = parent._memory, dict(parent._values)
+        record._lay_out({name: parent._rows[name] for name in blocks})
+        record._header[: len(parent._header)] = parent._header
+        record.set(**values)
+        return record
+
+    def _lay_out(self, rows: Mapping[str, slice]) -> None:
         self._layout = fields(self.__class__)  # type: ignore[arg-type]
-        self._header = np.zeros(2 * len(self._layout), np.int64)
-        self._values: dict[str, Floats | float] = {}
-        height = 0
-        for name, rows in heights.items():
-            self._header[self._layout[name][0]] = height * WIDTH
-            height += rows
-        self._memory = workspace(packs, height)
-        self.set(base=self._memory.ctypes.data, pitch=height * WIDTH, packs=packs, **values)
+        words = [0] * (2 * len(self._layout))
+        for name, part in rows.items():
+            if name in self._layout:
+                words[self._layout[name][0]] = part.start * WIDTH
+        self._header = np.array(words, np.int64)
+
+    @property
+    def address(self) -> int:
+        return self._header.ctypes.data
 
     def set(self, **values: Floats | float) -> None:
         self._values |= values
@@ -92,15 +110,16 @@ class Record:
             else:
                 (self._header.view(np.float64) if kind is float else self._header)[place] = value
 
-    def fit(self, kernels: Mapping[str, str], fixed: Iterable[str]) -> None:
-        """Set fields to the addresses of kernels that are compiled for the present values of others."""
+    def specialisation(self, fixed: Iterable[str]) -> Fixed:
+        """The present values of some fields, for `cache.kernel` to compile in."""
         words, constants = self._header.tolist(), []
         for name in fixed:
-            (place, kind), value = self._layout[name], self._values.get(name, 0)
-            constants.append((place, tuple(np.ravel(value).tolist()) if kind is Matrix else words[place]))
-        self.set(**{field: cache.kernel(path, tuple(constants)) for field, path in kernels.items()})
+            place, kind = self._layout[name]
+            value = tuple(np.ravel(self._values[name]).tolist()) if kind is Matrix else words[place]
+            constants.append((place, value))
+        return tuple(constants)
 
     def run(self, path: str, count: int) -> None:
         """Call a kernel on this record, without the GIL."""
         scratch = (ctypes.c_int64 * 2)()
-        _KERNEL(cache.kernel(path))(scratch, scratch, self._header.ctypes.data, count)
+        _KERNEL(cache.kernel(path))(scratch, scratch, self.address, count)

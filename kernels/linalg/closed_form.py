@@ -20,7 +20,7 @@ _PROBE = np.array([0.913, -0.571, 0.737, 0.419])
 
 
 def decompose(a: Floats) -> tuple[Floats, Floats, Floats, Floats, Bools]:
-    """As `matrices.modes`, with the eigenvalues' real and imaginary parts apart; and where all is sound."""
+    """As `matrices.eigenvectors`, with real and imaginary parts apart; and where all is sound."""
     n, size = len(a), abs(a).max(axis=(0, 1))
     a = a / size
     coefficients, adjugate = _characteristic(a)

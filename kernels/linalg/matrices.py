@@ -56,21 +56,21 @@ def eigenvalues(a: Floats) -> Complex:
     return _guarded(np.linalg.eigvals, a.transpose(2, 0, 1), (len(a),)).T.astype(complex, order="C")
 
 
-def modes(a: Floats) -> tuple[Complex, Floats, Floats]:
+def eigenvectors(a: Floats) -> tuple[Complex, Floats, Floats]:
     """Eigenvalues, a real basis of eigenvectors, and its inverse.
 
     A complex pair takes two neighbouring columns, and the first has the positive imaginary part.
     """
     if len(a) > closed_form.LARGEST:
-        return _lapack_modes(a)
+        return _by_lapack(a)
     re, im, basis, inverse, sound = closed_form.decompose(a)
     values = re + 1j * im
     if not sound.all():
-        values[:, ~sound], basis[..., ~sound], inverse[..., ~sound] = _lapack_modes(a[..., ~sound])
+        values[:, ~sound], basis[..., ~sound], inverse[..., ~sound] = _by_lapack(a[..., ~sound])
     return values, basis, inverse
 
 
-def _lapack_modes(a: Floats) -> tuple[Complex, Floats, Floats]:
+def _by_lapack(a: Floats) -> tuple[Complex, Floats, Floats]:
     def decompose(stack: Floats) -> NDArray[Any]:
         values, vectors = np.linalg.eig(stack)
         return np.concatenate([values[:, None], vectors], axis=1)

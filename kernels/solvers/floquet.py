@@ -1,45 +1,114 @@
-"""A cycle's exponents: from its multipliers where a lap can resolve them, and otherwise as it goes."""
+"""Floquet multipliers and exponents, and the other measures of a cycle.
+
+Multipliers are the eigenvalues of the return map's derivative. Those too small for it to resolve come from
+Liouville's formula in the plane, and otherwise from renormalised tangent vectors. If the vectors need far
+more steps than the orbit, such an exponent is only an upper bound.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Bools, Complex, Floats, descending
-from bifsweep.kernels.integrate.advance import Tangents
+from bifsweep.kernels.arrays import TINY, Bools, Complex, Floats, descending
 from bifsweep.kernels.integrate.controls import Controls
-from bifsweep.kernels.solvers.return_map import Lap, Orbits, generic_vectors, run_lap
+from bifsweep.kernels.integrate.observers.extrema import Extrema
+from bifsweep.kernels.integrate.observers.integrals import Contraction, StateIntegrals
+from bifsweep.kernels.integrate.observers.tangents import Renormalisation, Tangents
+from bifsweep.kernels.solvers.return_map import Orbits, Period, generic_tangents, run_period
 from bifsweep.kernels.systems.system import System
 
-# A lap's derivative cannot resolve a multiplier smaller than this.
+# The derivative cannot resolve a multiplier smaller than this.
 _RESOLVED = 1e-3
-# A vector that a lap turns by less than this angle is in place.
+# A vector that a period turns by less than this angle is in place.
 _ALIGNED = 1e-3
+# Tangent vectors may need this many times the steps that the orbit is allowed.
+_MORE_STEPS = 8
+# E-foldings in a period beyond which products of multipliers would overflow.
+_MOST_GROWTH = 300
 
 
-def planar(system: System, orbits: Orbits) -> Bools:
-    """Where the one exponent across the flow is the mean divergence, by Liouville's formula."""
-    hidden = (orbits.idle & system.linear[:, None]).any(axis=0)
-    return (orbits.directions(system) == 1) & ~hidden & (not system.equations.jumps)
+@dataclass
+class Cycle:
+    """One period, with all that is reported about it."""
+
+    period: Period
+    # In y.
+    extrema: Extrema
+    # In x.
+    minimum: Floats
+    maximum: Floats
+    mean: Floats
+    # The leading exponent across the flow, and all exponents.
+    exponent: Floats
+    spectrum: Floats
 
 
-def exponents(
-    system: System, orbits: Orbits, lap: Lap, multipliers: Complex, conserved: Bools, controls: Controls
+def measure(
+    system: System,
+    orbits: Orbits,
+    multipliers: Complex,
+    conserved: Bools,
+    prominence: Floats,
+    controls: Controls,
+) -> Cycle:
+    """`conserved` marks the multipliers that are 1 because of a conserved quantity."""
+    extrema, integrals, planar = Extrema(prominence), StateIntegrals(), _planar(system, orbits)
+    contraction = [Contraction()] * bool(planar.any())
+    remember = int(orbits.crossings.max(initial=1))
+    period = run_period(system, orbits, controls, [extrema, integrals, *contraction], remember=remember)
+    divergence = np.where(planar, -contraction[0].e_foldings / period.time, np.nan) if contraction else None
+    return Cycle(
+        period,
+        extrema,
+        *system.coordinates.state_range(extrema.low, extrema.high, orbits.runs.constants),
+        integrals.integral / period.segment.duration,
+        *_exponents(system, orbits, period, multipliers, conserved, divergence, controls),
+    )
+
+
+def with_invaders(system: System, orbits: Orbits, period: Period, vectors: Floats) -> Floats:
+    """The whole monodromy matrix in units of the scale, from the vectors of `monodromy` for all states.
+
+    The multiplier of a rare per-capita state is its own growth, and what it does to the others changes none.
+    """
+    count = len(vectors)
+    rare = orbits.invaders(system)[:count]
+    matrix = vectors[:, :count].transpose(1, 0, 2) / orbits.scale[:count, None]
+    growth = np.eye(count)[..., None] * np.exp(period.change[:count].clip(-_MOST_GROWTH, _MOST_GROWTH))
+    return np.where(rare[:, None] | rare, growth, matrix)
+
+
+def _planar(system: System, orbits: Orbits) -> Bools:
+    """Where the one exponent across the flow is the mean divergence."""
+    hidden = (orbits.idle & system.additive[:, None]).any(axis=0)
+    return (orbits.directions(system) == 1) & ~hidden & system.smooth
+
+
+def _exponents(
+    system: System,
+    orbits: Orbits,
+    period: Period,
+    multipliers: Complex,
+    conserved: Bools,
+    divergence: Floats | None,
+    controls: Controls,
 ) -> tuple[Floats, Floats]:
-    """The leading non-trivial exponent, and all of them. `lap` has the contraction of planar orbits."""
-    n, forced = system.states, orbits.section.state >= system.states
-    invasion = np.where(orbits.gone & system.logarithmic[:, None], lap.change / lap.period, np.nan)[:n]
+    n, forced = system.states, orbits.forced(system)
+    invasion = np.where(orbits.invaders(system), period.change / period.time, np.nan)[:n]
     directions, zeros = orbits.directions(system), conserved.sum(axis=0)
-    rates = descending(np.where(conserved, 0.0, np.log(abs(multipliers) + 1e-300) / lap.period))
-    exact = planar(system, orbits) & (zeros == 0)
-    if exact.any():
-        rates[0] = np.where(exact, -lap.segment.contraction / lap.period, rates[0])
+    rates = descending(np.where(conserved, 0.0, np.log(abs(multipliers) + TINY) / period.time))
+    exact = _planar(system, orbits) & (zeros == 0)
+    if divergence is not None:
+        rates[0] = np.where(exact, divergence, rates[0])
 
     places = np.arange(len(rates))[:, None]
     wanted = (places >= zeros) & (places < directions) & (controls.spectrum | (places == zeros)) & ~exact
-    outranked = (np.fmax.reduce(invasion, axis=0) * lap.period > np.log(_RESOLVED)) & (not controls.spectrum)
-    blurred = wanted & (rates * lap.period < np.log(_RESOLVED)) & ~outranked
+    outranked = (np.fmax.reduce(invasion, axis=0) * period.time > np.log(_RESOLVED)) & (not controls.spectrum)
+    blurred = wanted & (rates * period.time < np.log(_RESOLVED)) & ~outranked
     needed = np.where(blurred, places + 1, 0).max(axis=0, initial=0)
     for columns in np.unique(needed[needed > 0]):
         which = np.flatnonzero(needed == columns)
-        sharp = _renormalised(system, orbits.take(which), columns, controls) / lap.period[which]
+        sharp = _renormalised(system, orbits.take(which), columns, controls) / period.time[which]
         rough = rates[:columns, which]
         rates[:columns, which] = np.where(blurred[:columns, which] & np.isfinite(sharp), sharp, rough)
 
@@ -50,21 +119,18 @@ def exponents(
 
 
 def _renormalised(system: System, orbits: Orbits, columns: int, controls: Controls) -> Floats:
-    """The growth in a lap of tangent vectors that are renormalised on the way, so any contraction shows.
+    """The growth in a period of tangent vectors that are renormalised on the way, so any contraction shows.
 
-    The first lap turns the vectors into place and the second one counts, unless the first vector still turns.
+    The first period turns the vectors into place and the second one counts, unless the first vector still
+    turns.
     """
-    weight = orbits.weight(system)
-    tangents = Tangents(
-        generic_vectors(columns, orbits.scale, weight), weight, orbits.section.state < system.states
-    )
-    # The vectors may need shorter steps than the run does.
-    orbits.most_steps = 8 * orbits.most_steps
-    _, first = _one_lap(system, orbits, tangents, controls)
-    growth, second = _one_lap(system, orbits, tangents, controls)
+    tangents = generic_tangents(columns, orbits.scale, orbits.weight(system))
+    orbits.most_steps = _MORE_STEPS * orbits.most_steps
+    _, first = _one_period(system, orbits, tangents, controls)
+    growth, second = _one_period(system, orbits, tangents, controls)
     turning = np.flatnonzero(1 - sum(first * second) ** 2 > _ALIGNED**2)
     if len(turning):
-        later, third = _one_lap(system, orbits.take(turning), tangents.take(turning), controls)
+        later, third = _one_period(system, orbits.take(turning), tangents.take(turning), controls)
         pair = _leading(first[:, turning], second[:, turning], third, growth[0, turning], later[0])
         growth[:, turning] = later
         growth[0, turning] = pair
@@ -74,11 +140,14 @@ def _renormalised(system: System, orbits: Orbits, columns: int, controls: Contro
     return growth
 
 
-def _one_lap(system: System, orbits: Orbits, tangents: Tangents, controls: Controls) -> tuple[Floats, Floats]:
+def _one_period(
+    system: System, orbits: Orbits, tangents: Tangents, controls: Controls
+) -> tuple[Floats, Floats]:
     """Each vector's growth in logarithms, or NaN; and the first vector, weighted."""
-    lap = run_lap(system, orbits, controls, tangents, renormalise=True)
-    orbits.most_steps = np.where(lap.closed, orbits.most_steps, 0.0)
-    return np.where(lap.closed, lap.segment.growth, np.nan), tangents.vectors[0] * tangents.weight
+    renormalisation = Renormalisation(tangents, deflate=~orbits.forced(system))
+    complete = run_period(system, orbits, controls, [renormalisation], tangents).complete
+    orbits.most_steps = np.where(complete, orbits.most_steps, 0.0)
+    return np.where(complete, renormalisation.growth, np.nan), tangents.vectors[0] * tangents.weight
 
 
 def _leading(u: Floats, v: Floats, w: Floats, growth: Floats, later: Floats) -> Floats:

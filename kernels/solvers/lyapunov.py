@@ -1,22 +1,35 @@
-"""Lyapunov exponents across the flow, and the other averages of a run that never repeats."""
+"""Lyapunov exponents across the flow, and the other averages of a run that never repeats.
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+The method is that of Benettin, Galgani, Giorgilli and Strelcyn, "Lyapunov characteristic exponents for smooth
+dynamical systems and for Hamiltonian systems" (1980). Errors come from the scatter between blocks of the run.
+They are too small if the run remembers its past for longer than a block, as intermittent chaos does.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Floats, descending
 from bifsweep.kernels.batch import Batch
-from bifsweep.kernels.integrate.advance import Tangents, advance, no_section
+from bifsweep.kernels.integrate.advance import Segment, advance
 from bifsweep.kernels.integrate.controls import Controls
+from bifsweep.kernels.integrate.observers.extrema import Extrema, Ranges
+from bifsweep.kernels.integrate.observers.integrals import StateIntegrals
+from bifsweep.kernels.integrate.observers.observer import Observer
+from bifsweep.kernels.integrate.observers.tangents import Renormalisation, Tangents
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.workspace import Status
-from bifsweep.kernels.solvers.return_map import generic_vectors
+from bifsweep.kernels.solvers.return_map import generic_tangents
 from bifsweep.kernels.systems.system import System
 
+# Enough for a standard error.
 BLOCKS = 8
 # Means and exact ranges slow a step by half, and need less time than the exponent does.
 _MEASURED_BLOCKS = 3
+# Before the first block, the vectors turn into place for this share of one.
+_TURNING = 0.25
 
 
 @dataclass
@@ -24,34 +37,41 @@ class Benettin(Batch):
     """A run followed through blocks of equally many steps. The first three fields have a row for each."""
 
     duration: Floats
+    # In e-foldings: of the tangent vector, and of each per-capita state.
     growth: Floats
-    change: Floats
+    invasion: Floats
+    # Ranges in y, and means of x.
     low: Floats
     high: Floats
     mean: Floats
+    # Whether the run lasted.
     sound: Bools
 
     @classmethod
-    def of(cls, system: System, runs: Runs, tangents: Tangents, steps: Floats, controls: Controls) -> Self:
+    def of(
+        cls, system: System, runs: Runs, tangents: Tangents, deflate: Bools, steps: Floats, controls: Controls
+    ) -> Self:
         """The runs and their tangent vectors move on by `steps` in each block."""
-        # Means are read from cubics, which suit steps of this order.
-        controls, section = replace(controls, method="rk45"), no_section(len(runs))
-        advance(system, runs, controls, steps=steps / 4, tangents=tangents, renormalise=True)
-        segments, changes = [], []
+        controls = controls.interpolating()
+        _renormalised(system, runs, tangents, deflate, _TURNING * steps, controls)
+        integrals = [StateIntegrals() for _ in range(_MEASURED_BLOCKS)]
+        ranges = [*(Extrema(np.ones_like(runs.y)) for _ in integrals), *(Ranges() for _ in range(BLOCKS))]
+        segments, growth, invasion = [], [], []
         for block in range(BLOCKS):
-            before, prominence = runs.y, np.ones_like(runs.y) if block < _MEASURED_BLOCKS else None
-            watching: dict[str, Any] = {"section": section, "prominence": prominence, "tangents": tangents}
-            segments.append(advance(system, runs, controls, steps=steps, renormalise=True, **watching))
-            changes.append(runs.y - before)
-        measured = segments[:_MEASURED_BLOCKS]
+            observers = [ranges[block], *integrals[block : block + 1]]
+            segment, grown = _renormalised(system, runs, tangents, deflate, steps, controls, observers)
+            segments.append(segment)
+            growth.append(grown[0])
+            invasion.append(system.coordinates.e_foldings(runs.y - segment.before))
+        duration = np.array([segment.duration for segment in segments])
         return cls(
-            duration=np.array([s.duration for s in segments]),
-            growth=np.array([s.growth[0] for s in segments]),
-            change=np.array(changes),
-            low=np.min([s.low for s in segments], axis=0),
-            high=np.max([s.high for s in segments], axis=0),
-            mean=np.divide(sum(s.integral for s in measured), sum(s.duration for s in measured)),
-            sound=np.all([s.status == Status.OUT_OF_STEPS for s in segments], axis=0),
+            duration=duration,
+            growth=np.array(growth),
+            invasion=np.array(invasion),
+            low=np.min([seen.low for seen in ranges[:BLOCKS]], axis=0),
+            high=np.max([seen.high for seen in ranges[:BLOCKS]], axis=0),
+            mean=np.divide(sum(seen.integral for seen in integrals), sum(duration[:_MEASURED_BLOCKS])),
+            sound=np.all([segment.status == Status.OUT_OF_STEPS for segment in segments], axis=0),
         )
 
     def rate(self, gains: Floats) -> tuple[Floats, Floats]:
@@ -64,14 +84,37 @@ class Benettin(Batch):
         return rate, np.sqrt(scatter / ((len(gains) - 1) * time))
 
 
+def _renormalised(
+    system: System,
+    runs: Runs,
+    tangents: Tangents,
+    deflate: Bools,
+    steps: Floats,
+    controls: Controls,
+    observers: Sequence[Observer] = (),
+) -> tuple[Segment, Floats]:
+    """A segment, and each vector's growth in it."""
+    renormalisation = Renormalisation(tangents, deflate)
+    segment = advance(
+        system, runs, controls, steps=steps, observers=[*observers, renormalisation], tangents=tangents
+    )
+    return segment, renormalisation.growth
+
+
 def spectrum(
-    system: System, runs: Runs, tangents: Tangents, steps: Floats, invasion: Floats, controls: Controls
+    system: System,
+    runs: Runs,
+    weight: Floats,
+    deflate: Bools,
+    steps: Floats,
+    invasion: Floats,
+    controls: Controls,
 ) -> Floats:
     """All exponents, with the flow's own zero and the mean growth of vanishing populations."""
-    n, weight = system.states, tangents.weight
-    tangents = Tangents(generic_vectors(n, 1 / weight, weight), weight, tangents.deflate)
-    advance(system, runs, controls, steps=steps / 16, tangents=tangents, renormalise=True)
-    segment = advance(system, runs, controls, steps=steps, tangents=tangents, renormalise=True)
-    across = np.arange(n)[:, None] < (weight > 0).sum(axis=0) - tangents.deflate
-    rates = np.where(across, segment.growth / segment.duration, np.nan)
-    return descending(np.vstack([rates, invasion, np.where(tangents.deflate, 0.0, np.nan)]))[:n]
+    n = system.states
+    tangents = generic_tangents(n, 1 / weight, weight)
+    _renormalised(system, runs, tangents, deflate, steps / 16, controls)
+    segment, growth = _renormalised(system, runs, tangents, deflate, steps, controls)
+    across = np.arange(n)[:, None] < (weight > 0).sum(axis=0) - deflate
+    rates = np.where(across, growth / segment.duration, np.nan)
+    return descending(np.vstack([rates, invasion, np.where(deflate, 0.0, np.nan)]))[:n]

@@ -1,26 +1,37 @@
-"""One lap from a section back to it."""
+"""One period of an orbit, and its derivative by the variational equations.
 
+Sweeps end the period on a Poincaré section, and continuation after a given time. See Parker and Chua,
+"Practical Numerical Algorithms for Chaotic Systems" (1989), chapters 2 and 5. The derivative is good to the
+integration's tolerance in absolute terms, so it says nothing of a multiplier smaller than that.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Bools, Floats, Ints
+from bifsweep.kernels.arrays import Bools, Floats, Ints, wrap
 from bifsweep.kernels.batch import Batch
-from bifsweep.kernels.integrate.advance import Section, Segment, Tangents, advance
+from bifsweep.kernels.integrate.advance import END_OF_TIME, Segment, advance
 from bifsweep.kernels.integrate.controls import Controls
+from bifsweep.kernels.integrate.observers.crossings import Crossings, Section
+from bifsweep.kernels.integrate.observers.observer import Observer
+from bifsweep.kernels.integrate.observers.tangents import Tangents
 from bifsweep.kernels.integrate.runs import Runs
-from bifsweep.kernels.integrate.workspace import LIFT, Status
-from bifsweep.kernels.systems.coordinates import wrap
+from bifsweep.kernels.integrate.statistics import Statistics
+from bifsweep.kernels.integrate.workspace import RESCALING, Status
 from bifsweep.kernels.systems.system import System
 
-# Where the logarithm of a vanishing population is put: too low to come back, high enough to keep digits.
-OUT_OF_SIGHT = -1e5
-_USUAL_RTOL = 1e-6
+# `most_steps` holds at this tolerance, and the steps of a fifth-order method grow as about this power of it.
+_USUAL_RTOL, _GROWTH_OF_STEPS = 1e-6, 0.25
+# A period may take so many steps, and this many times those that the run took for one.
+_SPARE_STEPS, _SPARE_FACTOR = 300, 4
 
 
 @dataclass
 class Orbits(Batch):
-    """Runs that stand on their sections, and come back after so many `crossings`."""
+    """Runs that stand on their sections, and come back after so many `crossings` or after a `duration`."""
 
     runs: Runs
     section: Section
@@ -32,67 +43,118 @@ class Orbits(Batch):
     idle: Bools
     # States that vanish along the orbit; they are kept far too small to matter.
     gone: Bools
-    # For a lap at the usual tolerance; a tighter one gets more.
     most_steps: Floats
+    duration: Floats | None = None
+
+    @classmethod
+    def through(
+        cls, system: System, point: Floats, runs: Runs, stats: Statistics, section: Section, crossings: Ints
+    ) -> Self:
+        """From a crossing of each run, as a y followed by its time."""
+        n, every = system.n, np.arange(len(runs))
+        amplitude = np.where(section.wrap > 0, 1.0, stats.swing[section.state, every])
+        size = np.where(keeps_sign(system, stats), abs(point[:n]), stats.unit)
+        idle = stats.absent | (np.arange(n) >= system.states)[:, None]
+        return cls(
+            # Time starts afresh where it can, for its resolution.
+            runs=replace(runs, y=point[:n].copy(), t=point[n] * system.clock, depth=np.zeros_like(runs.y)),
+            section=section,
+            crossings=crossings,
+            scale=amplitude * np.where(size > 0, size, np.where(stats.absent, 1.0, stats.peak)),
+            amplitude=amplitude,
+            idle=idle,
+            gone=(size == 0) & ~idle,
+            most_steps=_SPARE_STEPS + _SPARE_FACTOR * (stats.steps * crossings / stats.crossings),
+        )
+
+    @property
+    def live(self) -> Bools:
+        return ~self.idle & ~self.gone
+
+    def forced(self, system: System) -> Bools:
+        return self.section.state >= system.states
+
+    def invaders(self, system: System) -> Bools:
+        """Vanishing states whose growth in a period is their own change, so they need no tangent vector."""
+        return self.gone & system.per_capita[:, None]
 
     def weight(self, system: System) -> Floats:
-        """A vanishing logarithm is left out: its mean growth is read from its change."""
-        return np.where(self.idle | (self.gone & system.logarithmic[:, None]), 0.0, 1 / self.scale)
+        return np.where(self.idle | self.invaders(system), 0.0, 1 / self.scale)
 
     def directions(self, system: System) -> Ints:
         """How many directions lie across the flow."""
-        return (self.weight(system) > 0).sum(axis=0) - (self.section.state < system.states)
+        return (self.weight(system) > 0).sum(axis=0) - ~self.forced(system)
+
+
+def keeps_sign(system: System, stats: Statistics) -> Bools:
+    """Additive states that behave as populations do."""
+    return system.additive[:, None] & ((stats.x_low > 0) | (stats.x_high < 0))
 
 
 @dataclass
-class Lap:
-    closed: Bools
-    period: Floats
+class Period:
+    # Whether the orbit got round.
+    complete: Bools
+    time: Floats
     # Of y, with angles wrapped.
     change: Floats
     segment: Segment
     end: Runs
+    # None for orbits with a duration.
+    crossings: Crossings | None
 
 
-def run_lap(
+def run_period(
     system: System,
     orbits: Orbits,
     controls: Controls,
+    observers: Sequence[Observer] = (),
     tangents: Tangents | None = None,
-    renormalise: bool = False,
-    prominence: Floats | None = None,
-    divergence: bool = False,
-) -> Lap:
-    """The orbits stay where they are, but are charged the steps."""
-    runs, section, every = replace(orbits.runs), orbits.section, np.arange(len(orbits.runs))
-    start, k = runs.y, section.state
-    level = section.direction * start[k, every]
+    remember: int = 1,
+) -> Period:
+    """The orbits stay where they are, but are charged the steps. So many crossings are remembered."""
+    runs, section = replace(orbits.runs), orbits.section
+    at = section.state, np.arange(len(runs))
+    start, steps, until, crossings = runs.y, orbits.most_steps, np.array(END_OF_TIME), None
+    level = section.direction * start[at]
+    if orbits.duration is None:
+        crossings = Crossings(
+            replace(section, level=level + section.wrap), remember, stop_at=orbits.crossings
+        )
+        observers = [crossings, *observers]
+        steps = steps * np.maximum(_USUAL_RTOL / runs.rtol, 1.0) ** _GROWTH_OF_STEPS
+    else:
+        usable = np.isfinite(start).all(axis=0) & np.isfinite(orbits.duration)
+        until = runs.t + np.where(usable, orbits.duration, 0.0)
+    controls = controls.interpolating() if observers else controls
     segment = advance(
-        system,
-        runs,
-        # Crossings and extremes are read from cubics, which suit steps of this order.
-        replace(controls, method="rk45"),
-        steps=orbits.most_steps * np.maximum(_USUAL_RTOL / runs.rtol, 1.0) ** 0.25,
-        section=replace(section, level=level + section.wrap),
-        ring=1 if prominence is None else int(orbits.crossings.max(initial=1)),
-        last_crossing=orbits.crossings,
-        prominence=prominence,
-        divergence=divergence,
-        tangents=tangents,
-        renormalise=renormalise,
+        system, runs, controls, steps=steps, until=until, observers=observers, tangents=tangents
     )
     orbits.runs.steps = runs.steps
     if runs.depth.any():
-        runs.y, segment.slope = runs.y * LIFT**-runs.depth, segment.slope * LIFT**-runs.depth
+        runs.y, segment.slope = runs.y * RESCALING**-runs.depth, segment.slope * RESCALING**-runs.depth
         if tangents:
-            tangents.vectors = tangents.vectors * LIFT**-runs.depth
-    # The last step lands next to the section; the flow covers the rest.
-    target = section.direction * (level + section.wrap * orbits.crossings)
-    overshoot = (runs.y[k, every] - target) / segment.slope[k, every]
-    change = runs.y - overshoot * segment.slope - start
+            tangents.vectors = tangents.vectors * RESCALING**-runs.depth
+    complete, time, end = segment.status == Status.ARRIVED, segment.duration, runs.y
+    if crossings is None:
+        complete &= usable
+    else:
+        # The last step lands next to the section; the flow covers the rest.
+        target = section.direction * (level + section.wrap * orbits.crossings)
+        overshoot = (end[at] - target) / segment.slope[at]
+        complete &= crossings.count == orbits.crossings
+        time, end = time - overshoot, end - overshoot * segment.slope
+    change = end - start
     change[system.angles] = wrap(change[system.angles])
-    closed = (segment.status == Status.ARRIVED) & (segment.crossings == orbits.crossings)
-    return Lap(closed, segment.duration - overshoot, change, segment, runs)
+    return Period(complete, time, change, segment, runs, crossings)
+
+
+def monodromy(system: System, orbits: Orbits, controls: Controls, states: Ints) -> tuple[Period, Floats]:
+    """A period, and where it takes a move of each of the `states[column, run]` by its scale."""
+    weight = orbits.weight(system)
+    moves = (states[:, None] == np.arange(system.n)[:, None]) * np.where(weight > 0, orbits.scale, 0.0)
+    tangents = Tangents(moves, weight)
+    return run_period(system, orbits, controls, tangents=tangents if len(states) else None), tangents.vectors
 
 
 def across(section: Section, n: int) -> Ints:
@@ -101,8 +163,8 @@ def across(section: Section, n: int) -> Ints:
     return places + (places >= section.state)
 
 
-def return_map(system: System, orbits: Orbits, controls: Controls) -> tuple[Lap, Floats]:
-    """A lap, and its derivative in units of `scale` as [row, column, run], both over `across`.
+def return_map(system: System, orbits: Orbits, controls: Controls) -> tuple[Period, Floats]:
+    """A period, and its derivative in units of `scale` as [row, column, run], both over `across`.
 
     The orbits must have equally many directions, or their results would depend on one another.
     """
@@ -110,19 +172,15 @@ def return_map(system: System, orbits: Orbits, controls: Controls) -> tuple[Lap,
     others, weight = across(orbits.section, n), orbits.weight(system)
     # States without weight need no tangent vector.
     columns = np.argsort(weight[others, every] == 0, axis=0, kind="stable")[: orbits.directions(system).max()]
-    vectors = (others[columns, every][:, None] == np.arange(n)[:, None]) * np.where(
-        weight > 0, orbits.scale, 0.0
-    )
-    tangents = Tangents(vectors, weight, np.zeros(len(every), bool))
-    lap = run_lap(system, orbits, controls, tangents if len(columns) else None)
-    slope, vectors = lap.segment.slope, tangents.vectors
+    period, vectors = monodromy(system, orbits, controls, others[columns, every])
+    slope = period.segment.slope
     vectors = (vectors - (vectors[:, k, every] / slope[k, every])[:, None] * slope) * weight
     derivative = np.zeros((n - 1, n - 1, len(every)))
     derivative[:, columns, every] = vectors[:, others, every].transpose(1, 0, 2)
-    return lap, derivative
+    return period, derivative
 
 
-def generic_vectors(columns: int, scale: Floats, weight: Floats) -> Floats:
-    """Tangent vectors in no special direction."""
+def generic_tangents(columns: int, scale: Floats, weight: Floats) -> Tangents:
+    """Vectors in no special direction."""
     mixture = np.random.RandomState(0).uniform(-1, 1, (columns, len(scale), 1))
-    return mixture * np.where(weight > 0, scale, 0.0)
+    return Tangents(mixture * np.where(weight > 0, scale, 0.0), weight)

@@ -9,10 +9,10 @@ import xarray as xr
 
 from bifsweep._attractors.bands import bands
 from bifsweep._attractors.sameness import NOISE, Runs, group
+from bifsweep._engine.outcomes import Regime
 from bifsweep._errors import BifsweepError
 from bifsweep._plan.recipe import Recipe, cell_dimensions
 from bifsweep._plan.schema import LABELLED
-from bifsweep.kernels.outcomes import Regime
 
 # What describes an attractor, as opposed to the way there.
 KEPT = ("regime", "reason", "survives", "final", "minimum", "maximum", "mean")

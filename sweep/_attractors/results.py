@@ -7,13 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from bifsweep._engine.cells import compute, controls_of
+from bifsweep._engine.arrays import Bools, Floats, wrap
+from bifsweep._engine.cells import compute, states_at
+from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._engine.settings import Settings
 from bifsweep._plan.family import Family
-from bifsweep.kernels.arrays import Bools, Floats
-from bifsweep.kernels.integrate.advance import advance
-from bifsweep.kernels.outcomes import Reason, Regime
-from bifsweep.kernels.systems.coordinates import wrap
 
 AT_REST = (Regime.EQUILIBRIUM, Regime.EXTINCTION)
 APERIODIC = (Regime.QUASIPERIODIC, Regime.CHAOTIC, Regime.HETEROCLINIC)
@@ -87,11 +85,7 @@ def run_together(requests: Sequence[tuple[Family, Floats]], settings: Settings) 
 
 def moved_on(family: Family, values: Floats, x: Floats, until: Floats) -> Floats:
     """Where runs from the columns of x are at those times, or once they have spent a few budgets."""
-    runs, controls = family.runs(values, x), controls_of(family.model, family.settings)
-    advance(family.system, runs, controls, steps=4.0 * controls.max_steps, until=until)
-    later = runs.states(family.system)[: family.n]
-    # A population in a dip too deep for a float is still there.
-    return np.where(family.logarithmic[:, None] & (later == 0), np.sign(x) * 1e-300, later)
+    return states_at(family.model, family.settings, family.inputs(values)[0], x, until)
 
 
 def sizes_of(family: Family, cells: Sequence[Result]) -> Floats:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bifsweep._attractors.mirror_images import Laps
+from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._errors import BifsweepError
 from bifsweep._plan.recipe import Recipe
-from bifsweep.kernels.outcomes import Reason, Regime
 
 ATTRACTING = (
     Regime.EQUILIBRIUM,

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from bifsweep._attractors.results import ATTRACTING, REGULAR
-from bifsweep.kernels.arrays import Bools, Floats, Ints
-from bifsweep.kernels.outcomes import Reason, Regime
+from bifsweep._engine.arrays import Bools, Floats, Ints
+from bifsweep._engine.outcomes import Reason, Regime
 
 NEEDED = ("regime", "reason", "survives", "maximum", "period")
 # Within one label, a jump is this share of a state's size and this many times the steps beside it.

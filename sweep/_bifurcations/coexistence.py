@@ -18,9 +18,9 @@ from bifsweep._attractors.results import (
 from bifsweep._bifurcations.warm_starts import admissible, alike, ends, nudged
 from bifsweep._continuation.follow import ContinuationResult, follow
 from bifsweep._continuation.tracer import Branch, SpecialPoint, at_value
+from bifsweep._engine.arrays import Floats
+from bifsweep._engine.outcomes import Reason
 from bifsweep._plan.family import Family
-from bifsweep.kernels.arrays import Floats
-from bifsweep.kernels.outcomes import Reason
 
 # Further starts are tried at so many values, and what they find is carried to the values in between.
 _STATIONS, _RANDOM_STARTS, _UNSTABLE_STARTS = 16, 6, 6

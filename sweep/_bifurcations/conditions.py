@@ -6,12 +6,12 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bifsweep._engine.arrays import Floats
 from bifsweep._errors import BifsweepError
 from bifsweep._model.evaluate import _built, _symbols
 from bifsweep._model.expressions.algebra import subexpressions
 from bifsweep._model.expressions.scope import located
 from bifsweep._model.model import Model
-from bifsweep.kernels.arrays import Floats
 
 _RELATION = re.compile(r"[<>=]=?|[≤≥]")
 

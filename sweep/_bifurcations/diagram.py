@@ -18,13 +18,13 @@ from bifsweep._bifurcations.equilibria import free_name
 from bifsweep._bifurcations.table import read_lines
 from bifsweep._continuation.search import autonomous_from
 from bifsweep._continuation.tracer import Branch, SpecialPoint, Tracer
+from bifsweep._engine.outcomes import Regime
 from bifsweep._errors import BifsweepError
 from bifsweep._model.model import Model
 from bifsweep._plan.family import Family
 from bifsweep._plan.recipe import Recipe
 from bifsweep._plan.request import make_plan
 from bifsweep._plan.spacing import wants_log
-from bifsweep.kernels.outcomes import Regime
 
 DEFAULT_COUNT = 300
 MOST_VALUES, MOST_RUNS = 5000, 100_000

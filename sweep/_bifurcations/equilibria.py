@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bifsweep._continuation.search import is_singular, require_autonomous, search, warn_if_partial
+from bifsweep._engine.arrays import Complex, Floats
 from bifsweep._model.model import Model
 from bifsweep._plan.family import Family, blocks, restricted
 from bifsweep._plan.request import make_plan
-from bifsweep.kernels.arrays import Complex, Floats
 
 # A real part under this share of the model's rates counts as zero.
 _ZERO = 1e-11

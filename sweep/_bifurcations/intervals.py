@@ -9,8 +9,8 @@ import numpy as np
 from bifsweep._attractors.results import REGULAR, Result, may_differ, may_lose_stability, sizes_of
 from bifsweep._bifurcations.locate import Border, Bracket, locate
 from bifsweep._continuation.special_points import BASIN, UNKNOWN, Event
+from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._plan.family import Family
-from bifsweep.kernels.outcomes import Reason, Regime
 
 # So many undecided cells in a row may be put down to a bifurcation among them.
 _MOST_BRIDGED = 3

@@ -22,10 +22,10 @@ from bifsweep._attractors.results import (
 )
 from bifsweep._continuation.follow import ContinuationResult, follow
 from bifsweep._continuation.special_points import BASIN, SUPERCRITICAL, UNKNOWN, Event
+from bifsweep._engine.arrays import Floats
+from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._engine.settings import Settings
 from bifsweep._plan.family import Family
-from bifsweep.kernels.arrays import Floats
-from bifsweep.kernels.outcomes import Reason, Regime
 
 _PRECISION = 5e-8
 # Runs in a bracket in one round; fewer where they are chaotic, and so costly and no sharper.
@@ -298,7 +298,7 @@ def _towards_chaos(
 def _settled(bracket: Bracket, cells: list[Result]) -> list[Result]:
     """Run on where a run has not settled between two basins: it may only linger on their edge."""
     wandering = [cell for cell in cells if cell.regime in (*APERIODIC, Regime.UNDECIDED)]
-    if wandering and bracket.basin and not bracket.family.system.clock:
+    if wandering and bracket.basin and not bracket.family.has_clock:
         if bracket.width < _LINGERING * abs(bracket.middle):
             return [cell for cell in cells if cell not in wandering and not cell.doubtful] * (
                 len(wandering) < 3

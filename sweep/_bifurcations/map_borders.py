@@ -10,9 +10,9 @@ from bifsweep._attractors.results import run_together, sizes_of
 from bifsweep._bifurcations.chains import chains
 from bifsweep._bifurcations.locate import Bracket, locate
 from bifsweep._continuation.special_points import UNKNOWN, Event
+from bifsweep._engine.arrays import Floats, Ints
 from bifsweep._plan.family import Family
 from bifsweep._plan.recipe import Recipe
-from bifsweep.kernels.arrays import Floats, Ints
 
 MOST_CURVES = 40
 _POINTS = 100

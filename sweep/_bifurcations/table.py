@@ -10,11 +10,11 @@ import xarray as xr
 from bifsweep._attractors.attractors import labelled_recipe
 from bifsweep._attractors.results import AT_REST, ATTRACTING, VARIABLES, Result, cells_of, run
 from bifsweep._bifurcations.intervals import Interval, intervals
+from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._errors import BifsweepError
 from bifsweep._plan.family import Family
 from bifsweep._plan.recipe import Recipe, cell_dimensions
 from bifsweep._plan.selection import cut
-from bifsweep.kernels.outcomes import Reason, Regime
 
 COLUMNS = ["parameter", "lo", "hi", "regime", "survivors", "boundary"]
 COLUMNS += ["criticality", "invader", "name", "note", "error", "detail"]

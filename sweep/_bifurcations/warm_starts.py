@@ -6,11 +6,10 @@ import numpy as np
 
 from bifsweep._attractors.results import APERIODIC, AT_REST, ATTRACTING, Result, distance, moved_on, run
 from bifsweep._continuation.cycle_curve import CycleCurve
+from bifsweep._engine.arrays import Floats, wrap
 from bifsweep._engine.cells import trajectories
+from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._plan.family import Family, generic_points
-from bifsweep.kernels.arrays import Floats
-from bifsweep.kernels.outcomes import Reason, Regime
-from bifsweep.kernels.systems.coordinates import wrap
 
 # As a share of each state's size: enough to leave an unstable state, and to let an extinct population return.
 NUDGE = 1e-4
@@ -32,14 +31,14 @@ def ends(family: Family, cells: Sequence[Result], sizes: Floats) -> Floats:
     """States from which runs that begin at t = 0 stay on the cells' attractors, one in each column."""
     x = np.array([cell.final for cell in cells]).T
     moving = [i for i, cell in enumerate(cells) if cell.regime in (Regime.PERIODIC, *APERIODIC)]
-    if not (family.system.clock and moving):
+    if not (family.has_clock and moving):
         return x
     values, times = np.array([(cells[i].value, cells[i].decided_at) for i in moving]).T
     forcing = family.forcing(values, sizes, times)
     again = []
     for k in np.flatnonzero(~forcing.autonomous & (forcing.period > 0)):
         cell = cells[moving[k]]
-        if cell.regime == Regime.PERIODIC and forcing.forced[k]:
+        if cell.regime == Regime.PERIODIC and forcing.periodic[k]:
             x[:, moving[k]] = CycleCurve(family, cell, sizes, abs(cell.value) or 1.0, forced=True).anchor
         else:
             again.append(k)

@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from bifsweep.kernels.jit import ahead
+    from bifsweep._engine import ahead
 
     try:
         with ahead.compiling() if args.workers != 1 and args.scheduler is None else nullcontext():

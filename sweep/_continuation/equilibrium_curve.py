@@ -3,7 +3,7 @@
 import numpy as np
 
 from bifsweep._continuation.predictor_corrector import Curve, Linearised
-from bifsweep.kernels.arrays import Complex, Floats
+from bifsweep._engine.arrays import Complex, Floats
 
 # The step of the difference in the parameter.
 _NUDGE = 1e-5

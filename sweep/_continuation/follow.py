@@ -16,9 +16,9 @@ from bifsweep._continuation.predictor_corrector import (
     correct,
 )
 from bifsweep._continuation.special_points import Event
+from bifsweep._engine.arrays import Floats
+from bifsweep._engine.outcomes import Reason
 from bifsweep._plan.family import Family
-from bifsweep.kernels.arrays import Floats
-from bifsweep.kernels.outcomes import Reason
 
 _LONGEST_STEP = 0.4
 _MOST_STEPS = {EquilibriumCurve: 300, CycleCurve: 80}
@@ -58,16 +58,13 @@ def follow(family: Family, cell: Result, target: float, sizes: Floats, unit: flo
         return ContinuationResult()
     if isinstance(curve, CycleCurve) and cell.regime not in AT_REST and curve.closes_halfway(point.u):
         return ContinuationResult()
-    rate = point.exponents.real.max(initial=-np.inf) / (
-        curve.period(point.u) if isinstance(curve, CycleCurve) else 1.0
-    )
     if isinstance(curve, CycleCurve) and cell.regime not in AT_REST:
-        there = curve.measured(point.u)
-    else:
-        x = curve.state(point.u)
-        there = replace(cell, final=x, minimum=x, maximum=x, mean=x)
+        return ContinuationResult(survivor=replace(curve.measured(point.u), value=target))
+    rate = point.exponents.real.max(initial=-np.inf)
+    rate = rate / curve.period(point.u) if isinstance(curve, CycleCurve) else rate
+    x, exponent = curve.state(point.u), rate if np.isfinite(rate) else cell.exponent
     return ContinuationResult(
-        survivor=replace(there, value=target, exponent=rate if np.isfinite(rate) else cell.exponent)
+        replace(cell, value=target, final=x, minimum=x, maximum=x, mean=x, exponent=exponent)
     )
 
 
@@ -78,11 +75,11 @@ def _begin(
         return None
     curve: Curve
     forced = False
-    if family.system.clock:
+    if family.has_clock:
         forcing = family.forcing(
             cell.value + direction * unit * np.array([0.0, 1e-3]), sizes, cell.decided_at
         )
-        forced = bool(forcing.forced.all())
+        forced = bool(forcing.periodic.all())
         if not (forced or forcing.autonomous.all()):
             return None
     if cell.regime in AT_REST and not forced:

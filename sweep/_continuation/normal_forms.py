@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bifsweep.kernels.arrays import Floats
+from bifsweep._engine.arrays import Floats
 
 STEP = 1e-3
 # A coefficient counts if it is this many times its own error.

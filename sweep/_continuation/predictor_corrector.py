@@ -12,8 +12,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from bifsweep._engine.arrays import Bools, Complex, Floats
 from bifsweep._plan.family import Family, restricted
-from bifsweep.kernels.arrays import Bools, Complex, Floats
 
 _ITERATIONS = 8
 # The cosine of the sharpest turn in one step.

@@ -5,12 +5,10 @@ from itertools import chain, combinations, islice
 
 import numpy as np
 
+from bifsweep._engine.arrays import Bools, Floats, wrap
+from bifsweep._engine.field import solve
 from bifsweep._errors import BifsweepError
 from bifsweep._plan.family import Family
-from bifsweep.kernels.arrays import Bools, Floats
-from bifsweep.kernels.linalg.matrices import solve
-from bifsweep.kernels.solvers.newton import find_roots
-from bifsweep.kernels.systems.coordinates import wrap
 
 MOST_FACES = 4096
 MOST_ON_A_FACE = 100
@@ -26,7 +24,7 @@ _CONTINUUM = 4
 
 def autonomous_from(family: Family, values: Floats) -> float | None:
     """A time from which the equations no longer depend on t, if there is one."""
-    if not family.system.clock:
+    if not family.has_clock:
         return 0.0
     sizes, last = family.sizes(np.zeros((0, family.n))), float(family.last_switch(values).max())
     times = (2 * last + wait for wait in (1.0, 1e3, 1e6, 1e9))
@@ -145,9 +143,7 @@ def _newton(
         rates, term_size, jacobian = family.field(x, np.full(x.shape[1], value), time)
         scale = np.where(positive & ~absent, x, np.maximum(abs(x), 1e-3 * sizes[:, None]))
         scale[family.angles] = 1.0
-        jacobian = jacobian - identity * np.where(
-            family.logarithmic[:, None] & positive & ~absent, rates / x, 0
-        )
+        jacobian = jacobian - identity * np.where(positive & ~absent, rates / x, 0)
         if len(totals):
             speed = np.nan_to_num(term_size / scale).max(axis=0) + 1e-300
             rates, jacobian = rates - speed * (pull @ (x - start)), jacobian - speed * pull[..., None]
@@ -176,16 +172,13 @@ def _newton(
 
 def _polished(family: Family, value: float, time: float, x: Floats, sizes: Floats) -> Floats:
     """The engine's own method has the last word. It also makes zeros exact."""
-    count, system = x.shape[1], family.system
+    count = x.shape[1]
     if not count:
         return x
     scale = np.where(family.populations[:, None], abs(x), np.maximum(abs(x), sizes[:, None]))
     # Slow convergence to a multiple root at zero ends just short of it.
     x = np.where(family.populations[:, None] | (abs(x) > 1e-10 * scale), x, 0.0)
-    if system.clock:
-        x, scale = np.vstack([x, np.full(count, time)]), np.vstack([scale, np.zeros(count)])
-    constants = system.constants(*family.inputs(np.full(count, value)))
-    roots = find_roots(system, x, scale, constants, np.full(count, 90.0))
+    roots = family.at(np.full(count, value), time).roots(x, scale, 90)
     x = roots.x[: family.n]
     # Far out, a rate such as exp(-x) is zero only because it underflows.
     flat = ~roots.jacobian.any(axis=(0, 1)) & (abs(x) > 20 * sizes[:, None]).any(axis=0)

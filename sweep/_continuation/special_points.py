@@ -9,8 +9,8 @@ from bifsweep._continuation.cycle_curve import CycleCurve
 from bifsweep._continuation.equilibrium_curve import EquilibriumCurve
 from bifsweep._continuation.normal_forms import Expansion, branch_point, first_lyapunov
 from bifsweep._continuation.predictor_corrector import Crossing, Curve
+from bifsweep._engine.arrays import Bools, Floats
 from bifsweep._plan.family import blocks, generic_points
-from bifsweep.kernels.arrays import Bools, Floats
 
 UNKNOWN, BASIN = "unknown", "basin"
 SUPERCRITICAL, SUBCRITICAL = "supercritical", "subcritical"

@@ -10,9 +10,8 @@ from bifsweep._continuation.equilibrium_curve import EquilibriumCurve
 from bifsweep._continuation.predictor_corrector import CurvePoint, along_parameter, continue_curve, correct
 from bifsweep._continuation.search import search
 from bifsweep._continuation.special_points import Event
+from bifsweep._engine.arrays import Bools, Floats, wrap
 from bifsweep._plan.family import Family
-from bifsweep.kernels.arrays import Bools, Floats
-from bifsweep.kernels.systems.coordinates import wrap
 
 MOST_BRANCHES = 100
 _LONGEST_STEP, _MOST_STEPS = 0.025, 2000

@@ -1,1 +1,1 @@
-"""Symbolic model to compiled kernels, and blocks of cells to results."""
+"""The only door to the kernels. All that passes it is in the model's own states."""

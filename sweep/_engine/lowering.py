@@ -8,7 +8,7 @@ import sympy
 
 from bifsweep._model.expressions.symbolic import Bernoulli, Choose, Heav, Symbolic
 from bifsweep.kernels.jit.codegen.graph import Graph, Node, in_order
-from bifsweep.kernels.systems.system import Equations
+from bifsweep.kernels.systems.equations import Equations
 
 _LARGEST_MULTIPLIED_POWER = 64
 # Below this, a quotient of the form 0/0 is replaced by its series.
@@ -78,7 +78,7 @@ def lower(model: Symbolic, angles: Sequence[bool], logarithms: bool = True) -> E
     switches = [(lowering(s.first), never if s.every is None else lowering(s.every)) for s in model.switches]
     return Equations(
         rates=(*rates, *[graph.number(1)] * clock),
-        logarithmic=(*logarithmic, *[False] * clock),
+        per_capita=(*logarithmic, *[False] * clock),
         angles=(*angles, *[False] * clock),
         clock=clock,
         switches=tuple(switches) * clock,

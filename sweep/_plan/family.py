@@ -6,14 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from bifsweep._engine.cells import controls_of, system_of
+from bifsweep._engine.arrays import Bools, Floats
+from bifsweep._engine.compiled import system_of
+from bifsweep._engine.field import Field, Forcing
 from bifsweep._engine.settings import Settings
 from bifsweep._model.model import Model
 from bifsweep._plan.recipe import Recipe
-from bifsweep.kernels.arrays import Bools, Floats
-from bifsweep.kernels.integrate.runs import Runs
-from bifsweep.kernels.systems.forcing import Forcing
-from bifsweep.kernels.systems.system import System
 
 # A combination of the rates that is this small against its terms, wherever it is tried, is conserved.
 _CONSERVED = 1e-12
@@ -34,24 +32,20 @@ class Family:
         return cls(recipe.model, recipe.settings, base, list(fixed).index(name))
 
     @cached_property
-    def system(self) -> System:
-        return system_of(self.model)
-
-    @cached_property
     def populations(self) -> Bools:
         return np.isin(self.model.states, self.settings.populations)
 
     @property
     def n(self) -> int:
-        return self.system.states
+        return len(self.model.states)
 
-    @property
+    @cached_property
     def angles(self) -> Bools:
-        return self.system.angles[: self.n]
+        return np.isin(self.model.states, self.model.angles)
 
     @property
-    def logarithmic(self) -> Bools:
-        return self.system.logarithmic[: self.n]
+    def has_clock(self) -> bool:
+        return system_of(self.model).clock
 
     def names(self, chosen: Bools) -> tuple[str, ...]:
         return tuple(name for name, wanted in zip(self.model.states, chosen, strict=True) if wanted)
@@ -76,31 +70,18 @@ class Family:
 
     def field(self, x: Floats, values: Floats, time: Floats | float = 0.0) -> tuple[Floats, Floats, Floats]:
         """x', its size if nothing in it cancelled, and its Jacobian; a point in each column."""
-        n, system = self.n, self.system
-        constants = system.constants(*self.inputs(values))
-        if system.clock:
-            x = np.vstack([x, np.broadcast_to(time, len(values))])
-        rates, term_size = system.velocity(x, constants)
-        return rates[:n], term_size[:n], system.jacobian(x, constants)[:n, :n]
+        field = self.at(values, time)
+        return *field.rates(x), field.jacobian(x)
 
-    def runs(self, values: Floats, x: Floats, time: Floats | float = 0.0) -> Runs:
-        runs = Runs.start(self.system, self.inputs(values)[0], x, controls_of(self.model, self.settings))
-        if self.system.clock:
-            runs.t = runs.t + time
-            runs.y[-1] = runs.t
-        return runs
+    def at(self, values: Floats, time: Floats | float = 0.0) -> Field:
+        return Field(self.model, self.inputs(values)[0], time)
 
     def forcing(self, values: Floats, sizes: Floats, time: Floats | float) -> Forcing:
         """How the equations depend on t from `time` on."""
-        x = np.repeat(generic_points(sizes, 1), len(values), axis=1)
-        runs = self.runs(values, x, time)
-        return Forcing.of(self.system, runs, [runs.states(self.system)])
+        return self.at(values, time).forcing(np.repeat(generic_points(sizes, 1), len(values), axis=1))
 
     def last_switch(self, values: Floats) -> Floats:
-        """The last time at which the equations change once and for all, or 0."""
-        constants, rows = self.system.constants(*self.inputs(values)), self.system.rows
-        first, every = constants[rows["first"]], constants[rows["every"]]
-        return np.where(np.isfinite(first) & np.isinf(every), first, 0.0).max(axis=0, initial=0.0)
+        return self.at(values).last_switch()
 
     def faces(self, zero: Bools, sizes: Floats, values: Floats, time: float = 0.0) -> Bools:
         """For each column of `zero`, those of its states that stay zero whatever the others do."""

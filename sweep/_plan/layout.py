@@ -49,14 +49,9 @@ def variable_dims(plan: Plan, variable: Variable) -> tuple[str, ...]:
     return plan.dims + ((variable.dimension,) if variable.dimension else ())
 
 
-def variable_shape(recipe: Recipe, variable: Variable, cells: tuple[int, ...]) -> tuple[int, ...]:
-    return cells + ((len(recipe.initial),) if variable.dimension else ())
-
-
 def empty_arrays(plan: Plan) -> dict[str, np.ndarray]:
     return {
-        v.name: np.full(variable_shape(plan.recipe, v, plan.shape), v.fill, v.dtype)
-        for v in plan.recipe.variables
+        v.name: np.full(plan.recipe.schema.shape(v, plan.shape), v.fill, v.dtype) for v in plan.recipe.schema
     }
 
 
@@ -65,6 +60,6 @@ def to_dataset(plan: Plan, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
 
     # The fast path skips xarray's checks of array types, which take most of a second to import dask.array.
     wrap = partial(xr.Variable, fastpath=True)
-    variables = {v.name: wrap(variable_dims(plan, v), arrays[v.name], v.attrs) for v in plan.recipe.variables}
+    variables = {v.name: wrap(variable_dims(plan, v), arrays[v.name], v.attrs) for v in plan.recipe.schema}
     coords = {name: wrap(*coordinate) for name, coordinate in coordinates(plan).items()}
     return xr.Dataset(variables, coords, attributes(plan.recipe))

@@ -65,8 +65,8 @@ class Plan:
 
     @property
     def cell_bytes(self) -> int:
-        n = len(self.recipe.initial)
-        return sum(np.dtype(v.dtype).itemsize * (n if v.dimension else 1) for v in self.recipe.variables)
+        schema = self.recipe.schema
+        return sum(np.dtype(v.dtype).itemsize * prod(schema.shape(v, ())) for v in schema)
 
     def inputs(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Parameters (P, N) and starts (n, N) of the cells with these numbers in C order."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from bifsweep._engine.settings import Settings
 from bifsweep._errors import BifsweepError
-from bifsweep._plan.schema import COMPUTED, Variable
+from bifsweep._plan.schema import INNER_DIMENSIONS, Schema
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,8 +20,6 @@ if TYPE_CHECKING:
     from bifsweep._model.model import Model
 
 FORMAT_VERSION = 1
-# Dimensions within a cell. All others run across cells.
-INNER_DIMENSIONS = ("state", "mode")
 
 
 @dataclass(frozen=True)
@@ -36,6 +34,8 @@ class Recipe:
     # The same for the coordinates along `sample` and `start`.
     columns: dict[str, str]
     refine: bool = False
+    # The arrays of the store that it came from, which an earlier release may have begun with fewer.
+    stored: frozenset[str] | None = None
 
     @property
     def varied(self) -> dict[str, str]:
@@ -43,8 +43,9 @@ class Recipe:
         return self.axes | self.columns
 
     @property
-    def variables(self) -> tuple[Variable, ...]:
-        return self.settings.variables + (COMPUTED,) * self.refine
+    def schema(self) -> Schema:
+        whole = Schema.of(self.settings, len(self.initial), self.refine)
+        return whole if self.stored is None else whole.keeping(self.stored)
 
     @property
     def labelled(self) -> bool:
@@ -67,7 +68,7 @@ class Recipe:
         return cls.from_attrs(ds.attrs)
 
     @classmethod
-    def from_attrs(cls, attrs: Mapping[Any, Any]) -> Recipe:
+    def from_attrs(cls, attrs: Mapping[Any, Any], stored: frozenset[str] | None = None) -> Recipe:
         from bifsweep._model.model import model_from_text
 
         check_format(attrs, "the dataset")
@@ -80,11 +81,17 @@ class Recipe:
             raise BifsweepError(
                 f"the dataset: its attributes were changed ({error!r}). Use the result as bifsweep made it."
             ) from None
-        return cls(model_from_text(attrs["model"]), settings, refine=saved.get("refine", False), **tables)
+        return cls(
+            model_from_text(attrs["model"]),
+            settings,
+            refine=saved.get("refine", False),
+            stored=stored,
+            **tables,
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Workers get the model as text, and parse it once each.
-        return Recipe.from_attrs, (self.to_attrs(),)
+        return Recipe.from_attrs, (self.to_attrs(), self.stored)
 
     def inputs(self, cells: xr.Dataset | xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
         """Parameters (P, N) and starts (n, N) of the cells of a result or a selection, in C order."""

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from bifsweep._engine.settings import make_settings
 from bifsweep._errors import BifsweepError, suggest
 from bifsweep._model.load import load_model
 from bifsweep._model.model import Model
+from bifsweep._plan.choices import make_settings
 from bifsweep._plan.limits import MAX_AXIS, check_shape
 from bifsweep._plan.plan import Dimension, Plan
-from bifsweep._plan.recipe import INNER_DIMENSIONS, Recipe
+from bifsweep._plan.recipe import Recipe
 from bifsweep._plan.sampling import DEFAULT_STARTS, sample_box
-from bifsweep._plan.schema import BELOW_LEVEL, LABELLED, SPECTRUM
+from bifsweep._plan.schema import BELOW_LEVEL, INNER_DIMENSIONS, LABELLED, SPECTRUM
 
 # Names that results use themselves. A coordinate that would take one gets a trailing underscore.
 RESERVED = frozenset(

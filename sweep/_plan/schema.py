@@ -1,10 +1,20 @@
-"""The variables of a result, declared once for the engine, the store and the reference page."""
+"""The variables of a result, declared once for the engine, the store and the reference page.
 
+A sweep's `Schema` holds those that it has. A new variable is a declaration here, a line in `Schema.of` and an
+array of its name from the engine. Stores that were begun without it go on without it.
+"""
+
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from math import nan
+from typing import Any, Self
 
-from bifsweep.kernels.outcomes import Reason, Regime
+from bifsweep._engine.outcomes import Reason, Regime
+from bifsweep._engine.settings import Settings
+
+# Dimensions within a cell. All others run across cells.
+INNER_DIMENSIONS = ("state", "mode")
 
 
 @dataclass(frozen=True)
@@ -13,7 +23,7 @@ class Variable:
     dtype: str
     fill: float | int | bool
     meaning: str
-    # `state` or `mode`; both are as long as the model has states.
+    # One of `INNER_DIMENSIONS`.
     dimension: str | None = None
     flags: type[IntEnum] | None = None
 
@@ -59,3 +69,30 @@ INTEGRATED = (
     STEPS,
     STIFF,
 )
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The variables of one sweep, the most important first, and the length of each inner dimension."""
+
+    variables: tuple[Variable, ...]
+    lengths: Mapping[str, int]
+
+    @classmethod
+    def of(cls, settings: Settings, states: int, refine: bool) -> Self:
+        asked = {SPECTRUM: settings.spectrum, BELOW_LEVEL: settings.extinction_level, COMPUTED: refine}
+        labelled = (*LABELLED, *(variable for variable, wanted in asked.items() if wanted))
+        return cls(labelled if settings.t_end is None else INTEGRATED, {"state": states, "mode": states})
+
+    def __iter__(self) -> Iterator[Variable]:
+        return iter(self.variables)
+
+    def keeping(self, names: Container[str]) -> Self:
+        return type(self)(tuple(variable for variable in self if variable.name in names), self.lengths)
+
+    def shape(self, variable: Variable, cells: tuple[int, ...]) -> tuple[int, ...]:
+        return (*cells, self.lengths[variable.dimension]) if variable.dimension else cells
+
+    def select(self, found: Mapping[str, Any]) -> dict[str, Any]:
+        """Its variables among the engine's arrays, each in its own type."""
+        return {v.name: found[v.name].astype(v.dtype, copy=False) for v in self if v.name in found}

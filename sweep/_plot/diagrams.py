@@ -13,6 +13,8 @@ from bifsweep._attractors.results import APERIODIC, AT_REST, ATTRACTING, Result
 from bifsweep._bifurcations.coexistence import Track
 from bifsweep._bifurcations.diagram import Diagram
 from bifsweep._continuation.tracer import Branch
+from bifsweep._engine.arrays import Bools, wrap
+from bifsweep._engine.outcomes import Regime
 from bifsweep._errors import BifsweepError, suggest
 from bifsweep._plot import palette, words
 from bifsweep._plot.axis import Axis
@@ -21,9 +23,6 @@ from bifsweep._plot.figures import given_or_new, new_figure
 from bifsweep._plot.palette import Kind
 from bifsweep._plot.ranges import check_states
 from bifsweep._plot.view import changed_parameters
-from bifsweep.kernels.arrays import Bools
-from bifsweep.kernels.outcomes import Regime
-from bifsweep.kernels.systems.coordinates import wrap
 
 KINDS = ("branches", "peaks", "exponent", "hysteresis")
 MOST_PANELS = 6

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
+from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._plan.recipe import Recipe
 from bifsweep._plot import palette, words
 from bifsweep._plot.layers import Entry
 from bifsweep._plot.palette import Kind
-from bifsweep.kernels.outcomes import Reason, Regime
 
 LABELS = ("regime", "survives", "reason")
 

@@ -14,12 +14,12 @@ from bifsweep._bifurcations.chains import NEEDED
 from bifsweep._bifurcations.conditions import condition
 from bifsweep._bifurcations.map_borders import NamedCurve, Plane, named_curves
 from bifsweep._continuation.special_points import BASIN, UNKNOWN
+from bifsweep._engine.arrays import Floats
 from bifsweep._errors import BifsweepError
 from bifsweep._plot import words
 from bifsweep._plot.border_marks import name_of
 from bifsweep._plot.palette import INK
 from bifsweep._plot.view import View
-from bifsweep.kernels.arrays import Floats
 
 MOST_STARTS = 4
 # Cells that are searched for borders, and points a side at which an expression is evaluated.

@@ -18,8 +18,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from matplotlib.colors import to_hex
 
+from bifsweep._engine.outcomes import Regime
 from bifsweep._plot.vision import appearance, contrast
-from bifsweep.kernels.outcomes import Regime
 
 if TYPE_CHECKING:
     from bifsweep._model.model import Model

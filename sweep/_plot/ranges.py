@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patheffects import Normal, Stroke
 
 from bifsweep._attractors.attractors import find, identify, labelled_recipe
+from bifsweep._engine.outcomes import Regime
 from bifsweep._errors import BifsweepError, suggest
 from bifsweep._plot import legend, palette
 from bifsweep._plot.figures import given_or_new
@@ -18,7 +19,6 @@ from bifsweep._plot.maps import check_log, frame
 from bifsweep._plot.variables import make_layer
 from bifsweep._plot.view import MOST_HELD, View, make_view
 from bifsweep._plot.words import plain, short
-from bifsweep.kernels.outcomes import Regime
 
 MOST_CELLS = 5000
 

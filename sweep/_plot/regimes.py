@@ -11,13 +11,13 @@ import xarray as xr
 from bifsweep._attractors.attractors import NEEDED, find, labelled_recipe, start_dimensions
 from bifsweep._attractors.bands import bands
 from bifsweep._attractors.sameness import TooManyAttractors
+from bifsweep._engine.outcomes import Regime
 from bifsweep._errors import BifsweepError
 from bifsweep._plot import palette, words
 from bifsweep._plot.basins import basin_layer
 from bifsweep._plot.kinds import LABELS, Kinds, distinct_rows, labels, legend_order
 from bifsweep._plot.layers import Categories, Entry
 from bifsweep._plot.view import MOST_STREAMED, View
-from bifsweep.kernels.outcomes import Regime
 
 
 def regime_layer(view: View, *, mark_level: bool = True) -> Categories:

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from bifsweep._attractors.attractors import find
+from bifsweep._engine.outcomes import EXPLANATIONS, Reason, Regime
 from bifsweep._plan.recipe import Recipe, cell_dimensions
 from bifsweep._plot import words
 from bifsweep._plot.kinds import Kinds, labels
 from bifsweep._plot.view import View
 from bifsweep._run.trajectory import simulate
-from bifsweep.kernels.outcomes import EXPLANATIONS, Reason, Regime
 
 LAPS_SHOWN = 8
 # A longer trajectory would be a solid block of ink.

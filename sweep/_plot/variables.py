@@ -7,12 +7,12 @@ import xarray as xr
 
 from bifsweep._attractors.attractors import NEEDED, find, labelled_recipe
 from bifsweep._attractors.bands import bands
+from bifsweep._engine.outcomes import Regime
 from bifsweep._errors import BifsweepError, suggest
 from bifsweep._plot import palette
 from bifsweep._plot.layers import Categories, Entry, Layer, Quantity
 from bifsweep._plot.regimes import regime_layer
 from bifsweep._plot.view import MOST_STREAMED, View
-from bifsweep.kernels.outcomes import Regime
 
 MOST_NAMED_COUNTS = 9
 

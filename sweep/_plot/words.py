@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._plot.palette import Kind
-from bifsweep.kernels.outcomes import Reason, Regime
 
 if TYPE_CHECKING:
     from bifsweep._model.model import Model

@@ -63,21 +63,19 @@ def _computed(view: View, axes: Sequence[Axis], cancel: Event) -> View:
         name: ds[c].variable.set_dims(dict(zip(dims, shape, strict=True))).values
         for c, name in recipe.varied.items()
     }
-    arrays = {
-        v.name: np.empty((prod(shape), *[len(recipe.initial)] * bool(v.dimension)), v.dtype)
-        for v in recipe.settings.variables
-    }
+    schema = replace(recipe, refine=False).schema
+    arrays = {v.name: np.empty(schema.shape(v, (prod(shape),)), v.dtype) for v in schema}
     step = min(RUNS_A_CALL, -(-prod(shape) // THREADS))
 
     def fill(first: int) -> None:
         part = slice(first, min(first + step, prod(shape)))
         inputs = recipe.fill({name: v.flat[part] for name, v in varied.items()}, (part.stop - first,))
-        for name, values in compute(recipe.model, recipe.settings, *inputs, cancel).items():
+        for name, values in schema.select(compute(recipe.model, recipe.settings, *inputs, cancel)).items():
             arrays[name][part] = values
 
     with ThreadPoolExecutor(THREADS) as pool:
         list(pool.map(fill, range(0, prod(shape), step)))
-    for v in recipe.settings.variables:
+    for v in schema:
         values = arrays[v.name].reshape(shape + arrays[v.name].shape[1:])
         ds[v.name] = ((*dims, *filter(None, [v.dimension])), values, v.attrs)
     return View(ds, recipe, view.coordinates, view.coordinates, tuple(axes))

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bifsweep._engine.settings import make_settings
 from bifsweep._errors import BifsweepError
+from bifsweep._plan.choices import make_settings
 from bifsweep._plan.plan import Plan, Tile
 from bifsweep._plan.tiling import scattered
 from bifsweep._run.machines import RETRY_FACTOR, Machines, Report

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from shlex import quote
 from typing import TYPE_CHECKING, Any
 
+from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._errors import BifsweepError
 from bifsweep._plan.plan import Plan
 from bifsweep._plan.tiling import choose_tile_shape
 from bifsweep._run.progress import Progress
 from bifsweep._run.tally import Tally, cells, describe
 from bifsweep._run.threads import Threads
-from bifsweep.kernels.outcomes import Reason, Regime
 
 if TYPE_CHECKING:
     from bifsweep._run.cluster import Cluster
@@ -52,7 +52,7 @@ class Machines:
         if self.cluster:
             self.cluster.check()
             return
-        from bifsweep._engine.cells import prepare
+        from bifsweep._engine.compiled import prepare
 
         self.local.call(lambda _: prepare(plan.recipe.model, plan.recipe.settings))
 

@@ -5,10 +5,10 @@ from threading import Event
 
 import numpy as np
 
+from bifsweep._engine.arrays import Bools, Floats, Ints
 from bifsweep._engine.cells import compute
 from bifsweep._plan.plan import Tile
 from bifsweep._plan.recipe import Recipe
-from bifsweep.kernels.arrays import Bools, Floats, Ints
 
 # The first grid has every so many cells of an axis, but at least so many boxes along it.
 COARSEST, _FEWEST_BOXES = 16, 8
@@ -86,7 +86,9 @@ class _Runs:
 
     def add(self, cells: Ints) -> Ints:
         recipe = self.recipe
-        new = compute(recipe.model, recipe.settings, *self.tile.inputs(recipe, cells), self.cancel)
+        new = recipe.schema.select(
+            compute(recipe.model, recipe.settings, *self.tile.inputs(recipe, cells), self.cancel)
+        )
         self.results = {k: np.concatenate([self.results.get(k, v[:0]), v]) for k, v in new.items()}
         self.cells = np.append(self.cells, cells)
         return np.arange(len(self.cells) - len(cells), len(self.cells))

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bifsweep._engine.outcomes import EXPLANATIONS, Reason, Regime
 from bifsweep._plan.recipe import Recipe
-from bifsweep.kernels.outcomes import EXPLANATIONS, Reason, Regime
 
 UNLABELLED = (Regime.DIVERGED, Regime.FAILED, Regime.UNDECIDED)
 # A large community can end differently in every cell. Sets first seen after these count only as "other".

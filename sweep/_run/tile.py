@@ -5,22 +5,22 @@ from threading import Event
 
 import numpy as np
 
+from bifsweep._engine.outcomes import Regime
 from bifsweep._plan.plan import Tile
 from bifsweep._plan.recipe import Recipe
-from bifsweep.kernels.outcomes import Regime
 
 Arrays = dict[str, np.ndarray]
 
 
 def compute_tile(recipe: Recipe, tile: Tile, cancel: Event | None = None) -> Arrays:
-    """One array for each of `recipe.variables`, shaped like the tile. All tiles come from here."""
+    """One array for each of `recipe.schema`, shaped like the tile. All tiles come from here."""
     from bifsweep._engine.cells import compute
 
     if recipe.refine:
         from bifsweep._run.refine import refined
 
         return refined(recipe, tile, cancel)
-    flat = compute(recipe.model, recipe.settings, *tile.inputs(recipe), cancel)
+    flat = recipe.schema.select(compute(recipe.model, recipe.settings, *tile.inputs(recipe), cancel))
     return {name: values.reshape(tile.shape + values.shape[1:]) for name, values in flat.items()}
 
 
@@ -39,9 +39,8 @@ def retry_tile(
     undecided = arrays["regime"] == Regime.UNDECIDED
     settings = replace(recipe.settings, max_steps=max_steps)
     merged = {name: np.array(values) for name, values in arrays.items()}
-    for name, values in compute(
-        recipe.model, settings, *tile.inputs(recipe, np.flatnonzero(undecided)), cancel
-    ).items():
+    again = compute(recipe.model, settings, *tile.inputs(recipe, np.flatnonzero(undecided)), cancel)
+    for name, values in recipe.schema.select(again).items():
         merged[name][undecided] = values
     if recipe.refine:
         merged["computed"] |= undecided

@@ -8,12 +8,12 @@ from numbers import Integral
 import numpy as np
 import xarray as xr
 
+from bifsweep._engine.outcomes import EXPLANATIONS, Reason
 from bifsweep._errors import BifsweepError
 from bifsweep._model.model import Model
 from bifsweep._plan.layout import attributes
 from bifsweep._plan.recipe import Recipe
 from bifsweep._plan.request import make_plan
-from bifsweep.kernels.outcomes import EXPLANATIONS, Reason
 
 FIRST_INTERVALS = 2000
 # Times by states.

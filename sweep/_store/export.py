@@ -15,7 +15,8 @@ import pandas as pd
 import xarray as xr
 
 from bifsweep._errors import BifsweepError, suggest
-from bifsweep._plan.recipe import INNER_DIMENSIONS, cell_dimensions
+from bifsweep._plan.recipe import cell_dimensions
+from bifsweep._plan.schema import INNER_DIMENSIONS
 from bifsweep._plan.tiling import strips
 
 BLOCK_VALUES = 2_000_000

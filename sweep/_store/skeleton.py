@@ -30,8 +30,8 @@ def build(plan: Plan, tile_shape: tuple[int, ...], identity: str) -> dict[str, b
         edge = min(len(values), _COORDINATE_CHUNK)
         _add(root, name, (dim,), values.shape, (edge,), dtype, None, attrs)[:] = values
     columns = {"coordinates": " ".join(plan.recipe.columns)} if plan.recipe.columns else {}
-    for v in plan.recipe.variables:
-        shape, chunks = (layout.variable_shape(plan.recipe, v, cells) for cells in (plan.shape, tile_shape))
+    for v in plan.recipe.schema:
+        shape, chunks = (plan.recipe.schema.shape(v, cells) for cells in (plan.shape, tile_shape))
         _add(root, v.name, layout.variable_dims(plan, v), shape, chunks, v.dtype, v.fill, v.attrs | columns)
 
     root.create_group(

@@ -105,7 +105,7 @@ class Store:
         # In this order, a store that another driver makes meanwhile is not taken for foreign files.
         if location.is_empty():
             location.check_writable()
-            location.check_distinct([*layout.coordinates(plan), *(v.name for v in plan.recipe.variables)])
+            location.check_distinct([*layout.coordinates(plan), *(v.name for v in plan.recipe.schema)])
             return None
         root = read_root(location)
         if root is None:
@@ -164,7 +164,8 @@ class Store:
                 )
             tables.setdefault(axis["dimension"], {})[axis["name"]] = values
         return Plan(
-            Recipe.from_attrs(self.attrs), tuple(Dimension(dim, table) for dim, table in tables.items())
+            Recipe.from_attrs(self.attrs, frozenset(self._variables)),
+            tuple(Dimension(dim, table) for dim, table in tables.items()),
         )
 
     def finished(self) -> np.ndarray:

@@ -19,7 +19,7 @@ import json, sys
 import numpy as np
 import bifsweep
 from bifsweep._engine.cells import compute
-from bifsweep._engine.settings import make_settings
+from bifsweep._plan.choices import make_settings
 
 equations = {"N": "N*(0.8*(1 - N/K) - 2.5*P/(N + 1))", "P": "P*(1.25*N/(N + 1) - 0.4)"}
 equations["q"] = "sin(N) - log(q) + floor(N/9)"

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import erf, exprel
 
 import bifsweep
-from bifsweep._engine.cells import system_of
+from bifsweep._engine.compiled import system_of
 
 FORMULAS = {
     "x*y/(0.3 + x) - x^3*k": lambda x, y, k: x * y / (0.3 + x) - x**3 * k,

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from bifsweep.kernels.jit.codegen.graph import Graph
-from bifsweep.kernels.systems.system import Equations, System
+from bifsweep.kernels.systems.equations import Equations
+from bifsweep.kernels.systems.flow import Flow
 
 SPECIAL = [0.0, -0.0, 1.0, -1.0, np.inf, -np.inf, np.nan, 5e-324, 1e-310, 2.3e-308, 1e-200, 1.7e308, -1.7e308]
 
@@ -15,7 +16,7 @@ def vectorised(operation, *arguments):
     graph = Graph()
     states = [graph.input("state", i) for i in range(len(arguments))]
     n = len(states)
-    system = System(Equations((graph.apply(operation, *states),) * n, (False,) * n, (False,) * n))
+    system = Flow(Equations((graph.apply(operation, *states),) * n, (False,) * n, (False,) * n))
     x = np.array(arguments, dtype=float)
     return system.slopes(x, np.ones_like(x))[0]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bifsweep.kernels.linalg.closed_form import decompose
-from bifsweep.kernels.linalg.matrices import modes
+from bifsweep.kernels.linalg.matrices import eigenvectors
 
 COUNT = 2000
 
@@ -32,7 +32,7 @@ def quiet():
 @pytest.mark.parametrize("kind", ["dense", "triangular", "stiff", "whole numbers"])
 def test_modes_match_lapack(kind, n):
     a = matrices(kind, n)
-    (values, basis, inverse), exact = modes(a), np.linalg.eig(a.transpose(2, 0, 1))[0].T
+    (values, basis, inverse), exact = eigenvectors(a), np.linalg.eig(a.transpose(2, 0, 1))[0].T
     for part in (np.real, np.imag):
         error = abs(np.sort(part(values), axis=0) - np.sort(part(exact), axis=0))
         assert (error <= 1e-9 * abs(exact).max(axis=0)).all()
@@ -60,4 +60,4 @@ def test_the_closed_form_serves_most_matrices_and_is_the_same_in_any_batch(n):
 def test_a_matrix_with_nan_spares_the_rest():
     a = matrices("dense", 3)[..., :3]
     a[0, 0, 1] = np.nan
-    assert np.isnan(modes(a)[0]).any(axis=0).tolist() == [False, True, False]
+    assert np.isnan(eigenvectors(a)[0]).any(axis=0).tolist() == [False, True, False]

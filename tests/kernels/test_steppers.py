@@ -5,9 +5,10 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import bifsweep
-from bifsweep._engine.cells import controls_of, system_of
-from bifsweep._engine.settings import make_settings
-from bifsweep.kernels.integrate.advance import Tangents, advance
+from bifsweep._engine.compiled import controls_of, system_of
+from bifsweep._plan.choices import make_settings
+from bifsweep.kernels.integrate.advance import advance
+from bifsweep.kernels.integrate.observers.tangents import Tangents
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.outcomes import Reason
 
@@ -54,7 +55,7 @@ def test_order_of_convergence(method, order, h):
 @pytest.mark.parametrize("method", ["rk45", "dop853", "rosenbrock"])
 def test_tangent_vectors_are_derivatives_of_the_flow(method):
     weight = np.array([[1.0], [1.0], [0.0]])
-    tangents = Tangents(np.array([[[0.0], [1.0], [0.0]]]), weight, np.zeros(1, bool))
+    tangents = Tangents(np.array([[[0.0], [1.0], [0.0]]]), weight)
     x = even_steps(method, 1 / 32, 4, tangents)
     up, down = (reference(quasiperiodic, [0.3, -0.2 + d], 4) for d in (1e-5, -1e-5))
     np.testing.assert_allclose(tangents.vectors[0, :2, 0] * [x[0], 1], (up - down) / 2e-5, rtol=1e-5)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bifsweep
-from bifsweep._engine.cells import system_of
+from bifsweep._engine.compiled import system_of
 from bifsweep.kernels.jit.codegen.emit import emit
 from bifsweep.kernels.jit.codegen.graph import Graph
 

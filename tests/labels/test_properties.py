@@ -11,7 +11,7 @@ from labels.verdicts import check, run
 
 import bifsweep
 from bifsweep._engine.cells import compute
-from bifsweep._engine.settings import make_settings
+from bifsweep._plan.choices import make_settings
 from bifsweep.kernels.outcomes import Regime
 
 # Rest, cycles, chaos, stiffness, divergence and failure in one model.

@@ -1,1 +1,1 @@
-"""The tests that a run must pass to get a label."""
+"""A detector for each kind of evidence, each with its own tolerances. `scheduler` states their order."""

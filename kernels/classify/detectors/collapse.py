@@ -1,42 +1,40 @@
 """Populations that vanish into a point where the equations have no derivative, as N/(N + P) has none.
 
-No eigenvalue exists there, so the invasion rate is the rate that the run itself has settled on.
+No eigenvalue exists there, so the invasion rate is the rate that the run itself has settled on. A ratio that
+is still drifting slowly could yet turn that rate round.
 """
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Bools, Ints, descending
-from bifsweep.kernels.classify.detectors.equilibrium import ARRIVED
+from bifsweep.kernels.arrays import descending
+from bifsweep.kernels.classify.detector import Response, Verdict
+from bifsweep.kernels.classify.detectors.resting import ARRIVED
 from bifsweep.kernels.classify.findings import Findings
-from bifsweep.kernels.integrate.runs import Runs
-from bifsweep.kernels.integrate.statistics import Statistics
+from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.outcomes import Regime
-from bifsweep.kernels.solvers.newton import Roots
-from bifsweep.kernels.systems.system import System
 
 # This far under their peak, populations feel nothing but their ratios.
 _DEPTH = 1e-40
+# Their growth rate has settled if it is within this share of its mean over the segment.
 _STEADY_RATE = 0.02
 
 
-def suspected(system: System, stats: Statistics, roots: Roots) -> Bools:
-    n = system.states
+def examine(seen: Observation, _: None = None) -> Response:
+    system, n, stats = seen.system, seen.system.states, seen.stats
     gone = (stats.size < _DEPTH * stats.peak)[:n]
-    if not gone.any():
-        return gone[0]
-    singular = ~roots.found | ~np.isfinite(roots.jacobian).all(axis=(0, 1))
+    asked = seen.open & seen.forcing.autonomous & seen.mature & gone.any(axis=0)
+    if not asked.any():
+        return Response()
+    singular = ~seen.roots.found | ~np.isfinite(seen.roots.jacobian).all(axis=(0, 1))
     resting = (stats.x_high - stats.x_low <= ARRIVED * stats.size)[:n]
-    return singular & gone.any(axis=0) & (gone | resting).all(axis=0)
-
-
-def examine(system: System, runs: Runs, stats: Statistics) -> tuple[Ints, Findings]:
-    n, gone = system.states, stats.size < _DEPTH * stats.peak
-    slope, logarithmic = system.slopes(runs.y, runs.constants), system.logarithmic[:, None]
-    now = np.where(logarithmic, slope, slope / runs.y)
-    mean = np.where(logarithmic, stats.change, np.log(stats.shrinkage)) / stats.duration
-    which = np.flatnonzero((~gone | ((mean < 0) & (abs(now - mean) < -_STEADY_RATE * mean))).all(axis=0))
+    which = np.flatnonzero(asked & singular & (gone | resting).all(axis=0))
+    if not len(which):
+        return Response()
+    runs, stats, gone = seen.runs.take(which), stats.take(which), gone[:, which]
+    now, mean = system.growth_rates(runs.y, runs.constants)[:n], stats.growth_rates(system)[:n]
+    done = np.flatnonzero((~gone | ((mean < 0) & (abs(now - mean) < -_STEADY_RATE * mean))).all(axis=0))
     found = Findings.of(system, Regime.EQUILIBRIUM, stats.x)
-    found.set_ranges(system, stats.x, stats.x, stats.x, gone | stats.absent)
-    found.spectrum = descending(np.where(gone, now, np.nan)[:n])
+    found.set_ranges(system, stats.x, stats.x, stats.x, gone | stats.absent[:n])
+    found.spectrum = descending(np.where(gone, now, np.nan))
     found.exponent = found.spectrum[0].copy()
-    return which, found.take(which)
+    return Response(Verdict(which[done], found.take(done)))

@@ -1,75 +1,88 @@
-"""Evidence for an attracting cycle of saddles: each lap dips deeper than the one before, without limit.
+"""Evidence for an attracting heteroclinic cycle: each circuit dips deeper than the one before, without limit.
 
-Near such a cycle the depths, in logarithms, obey D' = r D + c. They grow for ever if r >= 1; on the way to a
-deep limit cycle, r < 1. The connections must lie where a population is absent, so that logarithms can follow.
+Near such a cycle the depths, in e-foldings, obey D' = r D + c; see Hofbauer and Sigmund, "Evolutionary Games
+and Population Dynamics" (1998), chapter 17. They grow for ever if r >= 1; on the way to a deep limit cycle,
+r < 1. The connections must lie where a per-capita state is absent, since only those can be followed so deep.
+Immigration too small to have shown yet is missed.
 """
 
 import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Floats, Ints
+from bifsweep.kernels.classify.detector import Response, Verdict
 from bifsweep.kernels.classify.findings import Findings
-from bifsweep.kernels.integrate.advance import Section, advance
+from bifsweep.kernels.classify.observation import Observation
+from bifsweep.kernels.integrate.advance import advance
 from bifsweep.kernels.integrate.controls import Controls
+from bifsweep.kernels.integrate.observers.crossings import Crossings, Section
+from bifsweep.kernels.integrate.observers.extrema import Ranges
 from bifsweep.kernels.integrate.runs import Runs
-from bifsweep.kernels.integrate.statistics import Statistics, state_range
+from bifsweep.kernels.integrate.statistics import Statistics
 from bifsweep.kernels.outcomes import Regime
 from bifsweep.kernels.systems.system import System
 
-# In logarithms: a dip this deep is worth a look, and one this deep is past all nonlinear terms.
+# In e-foldings: a dip this deep is worth a look, and one this deep is past all nonlinear terms.
 _DEEP, _VERY_DEEP = 25.0, 80.0
-_LAPS, _STEPS_IN_A_LAP = 5, 4000
-# One lap that multiplies the depth by this much is enough; more might outrun the resolution of t.
+# Four depths give r twice, and one more is spare. The stiff method takes a circuit in far fewer steps.
+_CIRCUITS, _STEPS_IN_A_CIRCUIT = 5, 4000
+# One circuit that multiplies the depth by this much is enough; more might outrun the resolution of t.
 _RUNAWAY = 20.0
-# How far, in logarithms, a lap may top all earlier ones.
+# Otherwise each must add this share of the depth, r must be 1 but for its error, and its values agree so
+# well.
+_LEAST_GAIN, _LEAST_RATIO, _AGREEMENT = 0.005, 0.999, 0.01
+# Peaks that keep rising lead to infinity, so a circuit may top all earlier ones by only so many e-foldings.
 _RISE = 0.3
 
 
-def _recovery(system: System, runs: Runs, stats: Statistics) -> Floats:
-    return np.where(system.logarithmic[:, None] & ~stats.absent, runs.y - stats.low, 0.0)
+def examine(seen: Observation, _: None = None) -> Response:
+    """A run is suspected if one population climbs out of a deep dip while another falls into one."""
+    asked, stats, y = seen.open & seen.forcing.autonomous & seen.mature, seen.stats, seen.runs.y
+    if not asked.any():
+        return Response()
+    recovery, fall = (
+        ~stats.absent * seen.system.coordinates.e_foldings(d) for d in (y - stats.low, stats.high - y)
+    )
+    which = np.flatnonzero(asked & (recovery.max(axis=0) > _DEEP) & (fall.max(axis=0) > _DEEP))
+    if not len(which):
+        return Response()
+    state = recovery[:, which].argmax(axis=0)
+    proven, found = _follow(seen.system, seen.runs.take(which), stats.take(which), state, seen.controls)
+    return Response(Verdict(which[proven], found.take(np.flatnonzero(proven))))
 
 
-def suspected(system: System, runs: Runs, stats: Statistics) -> Bools:
-    """One population climbs out of a deep dip while another falls into one."""
-    fall = np.where(system.logarithmic[:, None] & ~stats.absent, stats.high - runs.y, 0.0)
-    return (_recovery(system, runs, stats).max(axis=0) > _DEEP) & (fall.max(axis=0) > _DEEP)
-
-
-def examine(system: System, runs: Runs, stats: Statistics, controls: Controls) -> tuple[Ints, Findings]:
-    """Follow a copy of each run through some laps, each ended by the return of one population."""
-    count = len(runs)
-    state = _recovery(system, runs, stats).argmax(axis=0)
+def _follow(
+    system: System, runs: Runs, stats: Statistics, state: Ints, controls: Controls
+) -> tuple[Bools, Findings]:
+    """Take copies of the runs through some circuits, each ended by the return of one population."""
+    count, coordinates = len(runs), system.coordinates
     section = Section(state, np.ones(count), runs.peak[state, np.arange(count)] - _DEEP / 2, np.zeros(count))
     # The long waits at the saddles are stiff.
     runs.stiff[:], runs.stable_step = True, np.minimum(runs.stable_step, runs.h)
-    depths, low, high = np.full((_LAPS, count), np.nan), stats.low.copy(), stats.high.copy()
+    depths, low, high = np.full((_CIRCUITS, count), np.nan), stats.low.copy(), stats.high.copy()
     going, proven = np.arange(count), np.zeros(count, bool)
-    for lap in range(-1, _LAPS):
+    for circuit in range(-1, _CIRCUITS):
         some, part = runs.take(going), section.take(going)
-        some.t = some.t * system.clock
-        once = np.ones(len(going), np.int64)
-        peak = some.peak
-        segment = advance(system, some, controls, steps=_STEPS_IN_A_LAP, section=part, last_crossing=once)
-        some.y[part.state, np.arange(len(going))] = part.level
+        some.t, peak, at = some.t * system.clock, some.peak, (part.state, np.arange(len(going)))
+        crossings, ranges = Crossings(part, stop_at=np.ones(len(going), np.int64)), Ranges()
+        advance(system, some, controls, steps=_STEPS_IN_A_CIRCUIT, observers=[crossings, ranges])
+        some.y[at] = part.level
         runs.put(going, some)
-        low[:, going], high[:, going] = segment.low, segment.high
-        if lap >= 0:
-            depths[lap, going] = (
-                part.level - segment.low[part.state, np.arange(len(going))]
-            ) * segment.crossings
-            # Peaks that keep rising lead to infinity, unless the population is absent.
-            bounded = ((segment.high < peak + _RISE) | stats.absent[:, going])[system.logarithmic].all(axis=0)
-            proven[going] = _deepens(depths[: lap + 1, going]) & bounded
-        going = going[(segment.crossings == 1) & ~proven[going]]
+        low[:, going], high[:, going] = ranges.low, ranges.high
+        if circuit >= 0:
+            depths[circuit, going] = (part.level - ranges.low[at]) * crossings.count
+            bounded = (coordinates.e_foldings(ranges.high - peak) < _RISE) | stats.absent[:, going]
+            proven[going] = _deepens(depths[: circuit + 1, going]) & bounded.all(axis=0)
+        going = going[(crossings.count == 1) & ~proven[going]]
 
-    dips = system.logarithmic[:, None] & (low < high - _DEEP)
-    low, high = state_range(system, low, high, runs.constants)
+    dips = coordinates.e_foldings(high - low) > _DEEP
+    low, high = coordinates.state_range(low, high, runs.constants)
     gone = np.maximum(-low, high) <= np.exp(-_DEEP) * stats.peak
     low, high = np.where(dips, np.minimum(low, 0.0), low), np.where(dips, np.maximum(high, 0.0), high)
     found = Findings.of(system, Regime.HETEROCLINIC, runs.states(system))
     found.set_ranges(system, low, high, (low + high) / 2, gone)
     # Time averages have no limit here.
     found.mean[~gone[: system.states]] = np.nan
-    return np.flatnonzero(proven), found.take(np.flatnonzero(proven))
+    return proven, found
 
 
 def _deepens(depths: Floats) -> Bools:
@@ -81,6 +94,8 @@ def _deepens(depths: Floats) -> Bools:
     gains = np.diff(depths[-4:], axis=0)
     r = gains[1:] / gains[:-1]
     steady = (
-        (gains > 0.005 * depths[-1]).all(axis=0) & (r > 0.999).all(axis=0) & (abs(r[1] - r[0]) < 0.01 * r[0])
+        (gains > _LEAST_GAIN * depths[-1]).all(axis=0)
+        & (r > _LEAST_RATIO).all(axis=0)
+        & (abs(r[1] - r[0]) < _AGREEMENT * r[0])
     )
     return runaway | (steady & (depths[-1] > _VERY_DEEP))

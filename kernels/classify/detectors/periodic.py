@@ -1,101 +1,85 @@
-"""Evidence that a run settles on a cycle.
+"""Evidence that a run settles on a limit cycle.
 
-Shooting must close the lap; no multiplier may lie outside the unit circle; vanishing populations must have
-negative mean growth; and between the run and the cycle, the return map must be linear enough to draw it in.
+Shooting must close the orbit; no Floquet multiplier may lie outside the unit circle; vanishing populations
+must have negative mean growth; and between the run and the cycle, the return map must be linear enough to
+draw it in. A doubling narrower than the tolerances below is missed, and a very slow drift passes for neutral.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Bools, Complex, Floats, Ints
+from bifsweep.kernels.arrays import Bools, Complex, Floats, Ints, wrap
+from bifsweep.kernels.classify.detector import Response, Verdict
 from bifsweep.kernels.classify.findings import Findings
-from bifsweep.kernels.classify.recurrence import CLOSED, Closure
-from bifsweep.kernels.integrate.advance import Section
+from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.integrate.controls import Controls
-from bifsweep.kernels.integrate.runs import Runs
-from bifsweep.kernels.integrate.statistics import Statistics, state_range
-from bifsweep.kernels.jit.codegen.elementary import LOG_FLOOR
+from bifsweep.kernels.integrate.statistics import Statistics
 from bifsweep.kernels.linalg.matrices import eigenvalues
 from bifsweep.kernels.outcomes import Reason, Regime
 from bifsweep.kernels.solvers import floquet
 from bifsweep.kernels.solvers.newton import find_roots
-from bifsweep.kernels.solvers.return_map import Lap, Orbits, run_lap
-from bifsweep.kernels.solvers.shooting import NEUTRAL, Shots, lap_tolerance, shoot
-from bifsweep.kernels.systems.coordinates import wrap
-from bifsweep.kernels.systems.forcing import Forcing
+from bifsweep.kernels.solvers.return_map import Orbits, Period, keeps_sign
+from bifsweep.kernels.solvers.shooting import NEUTRAL, Shots, period_tolerance, shoot
 from bifsweep.kernels.systems.system import System
 
-# The nonlinear part of the return map may be this share of the contraction.
-_NONLINEAR = 0.3
+# The nonlinear part of the return map may be this share of the contraction, within this distance of the
+# cycle.
+_NONLINEAR, _FARTHEST = 0.3, 0.3
+# Nearer than this the run is on the cycle, as far as shooting can tell. The measured period may miss by more.
 _ON_THE_CYCLE = 1e-4
-# A cycle may be this many times as wide as the run that is drawn to it.
-_WIDER = 1.5
-# A relative swing under the first is rest. Under the second it may be the lap's error: the equations decide.
+_CLOSES = 10 * _ON_THE_CYCLE
+# The multiplier of a conserved quantity comes out this near to 1.
+_CONSERVED = 30 * NEUTRAL
+# A vanishing population must fall beside the run by this share of its fall on the cycle.
+_DECLINE = 0.5
+# Shooting can also close an orbit by shrinking it onto an equilibrium, or by leaping to a far wider cycle. So
+# the cycle's range must lie between these multiples of the run's.
+_NARROWEST, _WIDEST = 0.05, 1.5
+# The period that is measured is a little more exact than those of shooting.
+_TIGHTER = 0.5
+# A state that swung about zero has come to rest there if shooting left no more than this of it.
+_NOTHING_LEFT = 1e-9
+# A relative swing under the first is rest. Under the second it may be the period's error: the equations
+# decide.
 _STILL, _CALM = 1e-8, 1e-4
-# Even the tightest lap cannot tell two crossings apart under this distance.
+# From so near an equilibrium, Newton's method needs no more.
+_ITERATIONS = 6.0
+# Even the tightest period cannot tell two crossings apart under this distance.
 _SAME_POINT = 2e-6
-# Turns smaller than this share of a state's range are no peaks.
-_PROMINENCE = 1e-4
+# Turns are no peaks if they are under this share of a state's range, or under this many tolerances.
+_PROMINENCE, _NOISE = 1e-4, 300
+_MOST_PEAKS = np.iinfo(np.int16).max
 
 
-def stand_on(
-    system: System, runs: Runs, stats: Statistics, section: Section, crossings: Ints, last: Floats
-) -> tuple[Orbits, Bools]:
-    """Orbits at the runs' last crossings, and which linear states keep their sign."""
-    n, every = system.n, np.arange(len(runs))
-    one_signed = system.linear[:, None] & ((stats.x_low > 0) | (stats.x_high < 0))
-    amplitude = np.where(section.wrap > 0, 1.0, stats.swing[section.state, every])
-    size = np.where(one_signed, abs(last[:n]), stats.y_size)
-    idle = stats.absent | (np.arange(n) >= system.states)[:, None]
-    # Time starts afresh where it can, for its resolution.
-    start = replace(runs, y=last[:n].copy(), t=last[n] * system.clock, depth=np.zeros_like(runs.y))
-    lap_steps = stats.steps * crossings / stats.crossings
-    orbits = Orbits(
-        runs=start,
-        section=section,
-        crossings=crossings,
-        scale=amplitude * np.where(size > 0, size, np.where(stats.absent, 1.0, stats.peak)),
-        amplitude=amplitude,
-        idle=idle,
-        gone=(size == 0) & ~idle,
-        most_steps=300 + 4 * lap_steps,
+def examine(seen: Observation, _: None = None) -> Response:
+    system, controls, recurrence = seen.system, seen.controls, seen.recurrence
+    tried = np.flatnonzero(
+        seen.open & recurrence.promising & (seen.forcing.autonomous | seen.forcing.periodic)
     )
-    return orbits, one_signed
-
-
-def examine(
-    system: System,
-    runs: Runs,
-    stats: Statistics,
-    section: Section,
-    closure: Closure,
-    last: Floats,
-    controls: Controls,
-) -> tuple[Ints, Findings, Floats]:
-    """The runs that are on a cycle, their findings, and every run's steps after the attempt."""
-    orbits, one_signed = stand_on(system, runs, stats, section, closure.crossings, last)
-    shots = shoot(system, orbits, controls, one_signed, closure.gap < CLOSED)
-    steps = shots.orbits.runs.steps
-    which = np.flatnonzero(shots.converged)
-    if not len(which):
-        return which, Findings.of(system, Regime.PERIODIC, runs.y[:, which]), steps
-    shots = shots.take(which)
-    multipliers = eigenvalues(shots.derivative)
-    conserved = shots.neutral & (abs(multipliers - 1) < 30 * NEUTRAL)
-    multipliers[conserved] = 0.0
-    drawn = np.flatnonzero(_draws_in(system, shots, multipliers))
-    which, shots = which[drawn], shots.take(drawn)
-    found, sound = _describe(
-        system, shots, stats.take(which), multipliers[:, drawn], conserved[:, drawn], controls
-    )
-    steps[which] = shots.orbits.runs.steps
-    return which[sound], found.take(np.flatnonzero(sound)), steps
+    if not len(tried):
+        return Response()
+    stats, point = seen.stats.take(tried), seen.returns(tried, 1)[0]
+    chosen = seen.runs.take(tried), stats, seen.section.take(tried), recurrence.crossings[tried]
+    orbits = Orbits.through(system, point, *chosen)
+    shots = shoot(system, orbits, controls, keeps_sign(system, stats), recurrence.closed[tried])
+    steps, which, verdict = shots.orbits.runs.steps, np.flatnonzero(shots.converged), None
+    if len(which):
+        shots = shots.take(which)
+        multipliers = eigenvalues(shots.derivative)
+        conserved = shots.neutral & (abs(multipliers - 1) < _CONSERVED)
+        multipliers[conserved] = 0.0
+        drawn = np.flatnonzero(_draws_in(system, shots, multipliers))
+        which, shots = which[drawn], shots.take(drawn)
+        found, sound = _describe(
+            system, shots, stats.take(which), multipliers[:, drawn], conserved[:, drawn], controls
+        )
+        steps[which] = shots.orbits.runs.steps
+        verdict = Verdict(tried[which[sound]], found.take(np.flatnonzero(sound)))
+    return Response(verdict, spent=(tried, steps - seen.runs.steps[tried]))
 
 
 def _draws_in(system: System, shots: Shots, multipliers: Complex) -> Bools:
     orbits = shots.orbits
-    weight = np.where(orbits.gone | orbits.idle, 0.0, 1 / orbits.scale)
+    weight = np.where(orbits.live, 1 / orbits.scale, 0.0)
     distance = (abs(shots.start - orbits.runs.y) * weight).max(axis=0)
     miss = (abs(shots.first_iterate - orbits.runs.y) * weight).max(axis=0)
     room = 1 - abs(multipliers)
@@ -103,8 +87,8 @@ def _draws_in(system: System, shots: Shots, multipliers: Complex) -> Bools:
     magnified = (abs(1 - multipliers) / room).max(axis=0, initial=1.0)
     steady = abs(shots.trace - shots.first_trace) < 2 * _NONLINEAR * room.min(axis=0, initial=1.0)
     linear = steady & (miss * magnified < _NONLINEAR * distance)
-    declining = ~(orbits.gone & system.logarithmic[:, None]) | (shots.first_change < 0.5 * shots.change)
-    caught = (distance < _ON_THE_CYCLE) | (linear & ~shots.neutral & (distance < 0.3))
+    declining = ~orbits.invaders(system) | (shots.first_change < _DECLINE * shots.change)
+    caught = (distance < _ON_THE_CYCLE) | (linear & ~shots.neutral & (distance < _FARTHEST))
     return (room > NEUTRAL).all(axis=0) & declining.all(axis=0) & caught
 
 
@@ -116,80 +100,71 @@ def _describe(
     conserved: Bools,
     controls: Controls,
 ) -> tuple[Findings, Bools]:
-    """Measure one lap. The second result tells where that lap closed too."""
-    orbits, n = shots.orbits, system.states
-    runs, size = orbits.runs, stats.y_size
-    runs.rtol = 0.5 * lap_tolerance(orbits, controls)
-    prominence = np.maximum(_PROMINENCE * (stats.high - stats.low), 300 * runs.rtol * size)
-    lap = run_lap(
-        system, orbits, controls, prominence=prominence, divergence=bool(floquet.planar(system, orbits).any())
-    )
-    live = ~orbits.gone & ~orbits.idle
-    sound = lap.closed & (
-        np.where(live, abs(lap.change) / orbits.scale, 0.0).max(axis=0) < 10 * _ON_THE_CYCLE
-    )
-    sound &= ~(orbits.gone & system.logarithmic[:, None] & (lap.segment.high > LOG_FLOOR)).any(axis=0)
-    # Shooting can also close a lap by shrinking it onto an equilibrium, or by leaping to a far wider cycle.
-    at = orbits.section.state, np.arange(len(runs))
-    swing, seen = (lap.segment.high - lap.segment.low)[at], (stats.high - stats.low)[at]
-    sound &= (orbits.section.wrap > 0) | (swing > 0.05 * orbits.amplitude * size[at]) & (
-        swing < _WIDER * seen
-    )
-    repeats = _repeats(system, orbits, lap, live)
+    """Measure one period. The second result tells where that one is the run's cycle too."""
+    orbits, runs, n = shots.orbits, shots.orbits.runs, system.states
+    runs.rtol = _TIGHTER * period_tolerance(orbits, controls)
+    prominence = np.maximum(_PROMINENCE * (stats.high - stats.low), _NOISE * runs.rtol * stats.unit)
+    cycle = floquet.measure(system, orbits, multipliers, conserved, prominence, controls)
+    low, high, repeats = cycle.minimum, cycle.maximum, _repeats(system, orbits, cycle.period)
 
-    found = Findings.of(
-        system, Regime.PERIODIC, runs.states(system), np.where(shots.neutral, Reason.NEUTRAL, Reason.NONE)
-    )
-    low, high = state_range(system, lap.segment.low, lap.segment.high, runs.constants)
-    high = np.where(system.angles[:, None] & (abs(lap.end.y - runs.y) > np.pi), np.inf, high)
-    # A state that swung about zero has come to rest there if shooting left nothing of it.
-    gone = (
-        orbits.gone | stats.absent | (system.linear[:, None] & (np.maximum(-low, high) < 1e-9 * orbits.scale))
-    )
-    found.set_ranges(system, low, high, lap.segment.integral / lap.segment.duration, gone)
-    found.period = lap.period / repeats
-    found.peaks = np.where(
-        gone[:n] | np.isnan(found.mean), 0.0, np.ceil(lap.segment.turns[:n] / 2) // repeats
-    ).clip(0, 32767)
-    forced = orbits.section.state >= n
-    found.locking = forced * orbits.crossings / repeats
-    found.exponent, found.spectrum = floquet.exponents(system, orbits, lap, multipliers, conserved, controls)
+    reason = np.where(shots.neutral, Reason.NEUTRAL, Reason.NONE)
+    found = Findings.of(system, Regime.PERIODIC, runs.states(system), reason)
+    high = np.where(system.angles[:, None] & (abs(cycle.period.end.y - runs.y) > np.pi), np.inf, high)
+    emptied = system.additive[:, None] & (np.maximum(-low, high) < _NOTHING_LEFT * orbits.scale)
+    gone = orbits.gone | stats.absent | emptied
+    found.set_ranges(system, low, high, cycle.mean, gone)
+    found.period, found.exponent, found.spectrum = cycle.period.time / repeats, cycle.exponent, cycle.spectrum
+    peaks = np.ceil(cycle.extrema.turns[:n] / 2) // repeats
+    found.peaks = np.where(gone[:n] | np.isnan(found.mean), 0.0, peaks).clip(0, _MOST_PEAKS)
+    found.locking = orbits.forced(system) * orbits.crossings / repeats
 
-    # Forcing can leave a state at rest, as when it acts on a population that dies out.
-    swing = np.where(gone, 0.0, (high - low) / stats.size)[:n].max(axis=0)
-    calm = np.flatnonzero(forced & (swing < _CALM))
-    if len(calm):
-        guess = np.where(gone, 0.0, runs.states(system))[:, calm]
-        root = find_roots(
-            system,
-            guess,
-            np.where(gone, 0.0, stats.size)[:, calm],
-            runs.constants[:, calm],
-            np.full(len(calm), 6.0),
-        )
-        unmoved = root.found & Forcing.of(system, runs.take(calm), [root.x]).autonomous
-        still = calm[unmoved | (swing[calm] <= _STILL)]
-        found.regime[still], found.period[still] = Regime.EQUILIBRIUM, np.nan
-        found.locking[still] = found.peaks[:, still] = 0.0
-    return found, sound
+    still = _at_rest(
+        system, orbits, np.where(gone, 0.0, (high - low) / stats.size)[:n].max(axis=0), stats, gone
+    )
+    found.regime[still], found.period[still] = Regime.EQUILIBRIUM, np.nan
+    found.locking[still] = found.peaks[:, still] = 0.0
+    return found, _is_sound(system, orbits, cycle, stats)
 
 
-def _repeats(system: System, orbits: Orbits, lap: Lap, live: Bools) -> Ints:
-    """How many times over the lap runs through its shortest period.
+def _is_sound(system: System, orbits: Orbits, cycle: floquet.Cycle, stats: Statistics) -> Bools:
+    miss = np.where(orbits.live, abs(cycle.period.change) / orbits.scale, 0.0).max(axis=0)
+    returned = (orbits.gone & system.coordinates.in_sight(cycle.extrema.high)).any(axis=0)
+    at = orbits.section.state, np.arange(len(orbits.runs))
+    swing, before = (cycle.extrema.high - cycle.extrema.low)[at], (stats.high - stats.low)[at]
+    alike = (swing > _NARROWEST * orbits.amplitude * stats.unit[at]) & (swing < _WIDEST * before)
+    return cycle.period.complete & (miss < _CLOSES) & ~returned & ((orbits.section.wrap > 0) | alike)
+
+
+def _at_rest(system: System, orbits: Orbits, swing: Floats, stats: Statistics, gone: Bools) -> Ints:
+    """Forcing can leave a run at rest, as when it acts on a population that dies out."""
+    calm = np.flatnonzero(orbits.forced(system) & (swing < _CALM))
+    if not len(calm):
+        return calm
+    runs, gone = orbits.runs.take(calm), gone[:, calm]
+    guess, scale = np.where(gone, 0.0, runs.states(system)), np.where(gone, 0.0, stats.size[:, calm])
+    root = find_roots(system, guess, scale, runs.constants, np.full(len(calm), _ITERATIONS))
+    return calm[root.found & runs.forcing(system, [root.x]).autonomous | (swing[calm] <= _STILL)]
+
+
+def _repeats(system: System, orbits: Orbits, period: Period) -> Ints:
+    """How many times over the orbit runs through its shortest period.
 
     All crossings and their intervals are compared: a doubled cycle can pass one place twice almost exactly.
     """
-    repeats, n = np.ones(len(lap.period), np.int64), system.n
-    for count in np.unique(orbits.crossings[lap.closed & (orbits.crossings > 1)]):
-        which = np.flatnonzero(lap.closed & (orbits.crossings == count))
-        ring = lap.segment.ring[which, :count].transpose(1, 2, 0)
+    repeats, n = np.ones(len(period.time), np.int64), system.n
+    assert period.crossings
+    for count in np.unique(orbits.crossings[period.complete & (orbits.crossings > 1)]):
+        which = np.flatnonzero(period.complete & (orbits.crossings == count))
+        ring = period.crossings.latest(which, count)[::-1]
         intervals = np.diff(ring[:, n], axis=0, prepend=orbits.runs.t[None, which]) / (
-            lap.period[which] / count
+            period.time[which] / count
         )
         for shift in (j for j in range(count // 2, 0, -1) if count % j == 0):
             offset = ring[shift:, :n] - ring[:-shift, :n]
             offset[:, system.angles] = wrap(offset[:, system.angles])
-            apart = np.where(live[:, which], abs(offset) / orbits.scale[:, which], 0.0).max(axis=(0, 1))
+            apart = np.where(orbits.live[:, which], abs(offset) / orbits.scale[:, which], 0.0).max(
+                axis=(0, 1)
+            )
             apart = np.maximum(apart, abs(intervals[shift:] - intervals[:-shift]).max(axis=0))
             repeats[which[apart < max(2 * _ON_THE_CYCLE / count**2, _SAME_POINT)]] = count // shift
     return repeats

@@ -1,9 +1,9 @@
 """Whether a run is caught by a stable equilibrium.
 
 In the basis of eigenvectors each mode obeys z' = lambda z + N. A box |z| <= b around the equilibrium is a
-trap if, all over it and on smaller copies of it, |N| stays under |Re lambda| b for every mode. The box
-starts as the smallest one that holds the run, and grows for modes that others drive. N is sampled, so this
-is strong evidence and not a proof.
+trapping region if, on it and on smaller copies, |N| stays under |Re lambda| b for every mode. The box
+starts as the smallest one that holds the run, and grows for modes that others drive. N is sampled, so a
+bounded or narrow nonlinear term can be missed.
 """
 
 import functools
@@ -11,9 +11,9 @@ import functools
 import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Floats
-from bifsweep.kernels.classify.detectors.power_law import Approach
 from bifsweep.kernels.jit.codegen.vector import WIDTH
 from bifsweep.kernels.jit.records import Block, Matrix, Record, stack_rows
+from bifsweep.kernels.solvers.modes import Modes
 from bifsweep.kernels.solvers.newton import Roots
 from bifsweep.kernels.systems.system import System
 
@@ -66,7 +66,7 @@ def _phases(modes: int) -> Floats:
     return np.stack(columns, axis=1) + 0.1
 
 
-def captured(system: System, x: Floats, constants: Floats, roots: Roots, modes: Approach) -> Bools:
+def captured(system: System, x: Floats, constants: Floats, roots: Roots, modes: Modes) -> Bools:
     (n, count), free = x.shape, system.states
     parts = {
         "x": x,
@@ -88,7 +88,7 @@ def captured(system: System, x: Floats, constants: Floats, roots: Roots, modes: 
         | dict.fromkeys(("offset", "z", "sizes", "box", "push"), n + 1),
         n=n,
         free=free,
-        function=system.address("linear"),
+        function=system.address("linearisation"),
         sample_count=len(_SHELLS),
         shells=np.array(_SHELLS),
         cosines=np.cos(phases),

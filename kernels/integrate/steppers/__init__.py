@@ -8,6 +8,17 @@ class Method(NamedTuple):
     order: int
     # Stages that need rows of their own.
     stages: int
+    # Whether it needs the Jacobian, and room for its factors.
+    implicit: bool = False
+    # h times the fastest rate at which it turns unstable. Only a method that has one hands stiff runs over.
+    stability_limit: float | None = None
 
 
-METHODS = {"rk4": Method(1, 3), "rk45": Method(5, 5), "dop853": Method(8, 11), "rosenbrock": Method(4, 6)}
+# Each has a module of its name with a kernel `step`.
+METHODS = {
+    "rk45": Method(order=5, stages=5, stability_limit=3.5),
+    "rk4": Method(order=1, stages=3),
+    "dop853": Method(order=8, stages=11, stability_limit=6.1),
+    "rosenbrock": Method(order=4, stages=6, implicit=True),
+}
+STIFF_METHOD = "rosenbrock"

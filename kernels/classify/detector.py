@@ -1,0 +1,63 @@
+"""What a detector gives back: a verdict on some runs, or a request for their next segment."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bifsweep.kernels.arrays import Bools, Floats, Ints
+from bifsweep.kernels.batch import Batch
+from bifsweep.kernels.classify.findings import Findings
+from bifsweep.kernels.classify.observation import Observation
+from bifsweep.kernels.systems.system import System
+
+
+class Verdict(NamedTuple):
+    which: Ints
+    findings: Findings
+
+
+class Move(NamedTuple):
+    """Some runs, and the y at which they go on. The clock stays."""
+
+    which: Ints
+    y: Floats
+
+
+@dataclass(frozen=True)
+class Request:
+    """Each field has a value for every run, or one for all."""
+
+    loosest_rtol: Floats | float = np.inf
+    longest_stiff_step: Floats | float = np.inf
+    # A count of steps that the segment must not pass.
+    pause_at: Floats | float = np.inf
+    keep_section: Bools = False
+    moves: tuple[Move, ...] = ()
+
+    def __and__(self, other: "Request") -> "Request":
+        """What meets both, whichever came first."""
+        return Request(
+            np.minimum(self.loosest_rtol, other.loosest_rtol),
+            np.minimum(self.longest_stiff_step, other.longest_stiff_step),
+            np.minimum(self.pause_at, other.pause_at),
+            self.keep_section | other.keep_section,
+            self.moves + other.moves,
+        )
+
+
+@dataclass(frozen=True)
+class Response:
+    verdict: Verdict | None = None
+    request: Request | None = None
+    # Some runs, and the steps that were spent on copies of each.
+    spent: tuple[Ints, Floats] | None = None
+
+
+class Detector(NamedTuple):
+    name: str
+    # It reads the observation, and changes nothing but its own memory.
+    examine: Callable[[Observation, Any], Response]
+    # Makes the memory of so many new runs. Without it, `examine` is given None.
+    new_memory: Callable[[System, int], Batch] | None = None

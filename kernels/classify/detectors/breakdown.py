@@ -1,0 +1,24 @@
+"""Runs that could not go on."""
+
+import numpy as np
+
+from bifsweep.kernels.arrays import Ints
+from bifsweep.kernels.classify.detector import Response, Verdict
+from bifsweep.kernels.classify.findings import Findings
+from bifsweep.kernels.classify.observation import Observation
+from bifsweep.kernels.integrate.breakdown import DIVERGENCE, explain
+from bifsweep.kernels.integrate.workspace import Status
+from bifsweep.kernels.outcomes import Regime
+
+
+def examine(seen: Observation, _: None = None) -> Response:
+    which = np.flatnonzero(seen.open & (seen.status >= Status.ESCAPED))
+    if not len(which):
+        return Response()
+    system, runs = seen.system, seen.runs.take(which)
+    reason = explain(system, runs, seen.status[which])
+    return Response(Verdict(which, Findings.of(system, regime_of(reason), runs.states(system), reason)))
+
+
+def regime_of(reason: Ints) -> Ints:
+    return np.where(np.isin(reason, DIVERGENCE), Regime.DIVERGED, Regime.FAILED)

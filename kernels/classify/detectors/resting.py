@@ -1,0 +1,46 @@
+"""What is reported of a run that has come to rest, by whichever evidence."""
+
+import numpy as np
+
+from bifsweep.kernels.arrays import Bools, Complex, Floats, descending
+from bifsweep.kernels.classify.findings import Findings
+from bifsweep.kernels.integrate.controls import Controls
+from bifsweep.kernels.linalg.matrices import eigenvalues
+from bifsweep.kernels.outcomes import Reason, Regime
+from bifsweep.kernels.solvers.modes import NEUTRAL
+from bifsweep.kernels.systems.system import System
+
+# A run has arrived once a whole segment stays this close, relatively: a tenth of the usual tolerance.
+ARRIVED = 1e-7
+
+
+def describe(
+    system: System,
+    controls: Controls,
+    root: Floats,
+    absent: Bools,
+    jacobian: Floats,
+    values: Complex,
+    critical: Bools,
+) -> Findings:
+    """`values` are the eigenvalues; they are found anew where a state is absent."""
+    found = Findings.of(system, Regime.EQUILIBRIUM, root)
+    found.set_ranges(system, root, root, root, root == 0)
+    # With nothing present, the absent populations are all there is to report.
+    left_out = absent & controls.populations[:, None]
+    left_out &= ~left_out.all(axis=0)
+    again = np.flatnonzero(absent.any(axis=0))
+    for pattern in np.unique(left_out[:, again], axis=1).T if len(again) else ():
+        runs, kept = again[(left_out[:, again] == pattern[:, None]).all(axis=0)], np.flatnonzero(~pattern)
+        values[:, runs] = np.nan
+        values[: len(kept), runs] = eigenvalues(jacobian[np.ix_(kept, kept, runs)])
+    size = abs(values)
+    tiny = NEUTRAL * np.fmax.reduce(size, axis=0)
+    conserved = (size <= tiny) & ~critical
+    if controls.spectrum:
+        found.spectrum = descending(np.where(conserved, 0.0, values.real))
+    found.exponent = np.fmax.reduce(np.where(conserved, np.nan, values.real), axis=0)
+    found.exponent[(conserved | np.isnan(size)).all(axis=0) & conserved.any(axis=0)] = 0.0
+    kinds = [found.exponent > tiny, critical, conserved.any(axis=0)]
+    found.reason = np.select(kinds, [Reason.UNSTABLE, Reason.CRITICAL, Reason.NEUTRAL], Reason.NONE)
+    return found

@@ -1,0 +1,58 @@
+"""The section, tolerance and method of the next segment."""
+
+import numpy as np
+
+from bifsweep.kernels.arrays import Bools, Floats, wrap
+from bifsweep.kernels.classify.active_set import REMEMBERED, ActiveSet
+from bifsweep.kernels.classify.detector import Request
+from bifsweep.kernels.classify.observation import Observation
+from bifsweep.kernels.integrate.observers.crossings import Section
+from bifsweep.kernels.integrate.runs import Runs
+from bifsweep.kernels.solvers import sections
+
+# A run of so many steps, with more than so many between crossings, may be stiff.
+_STIFF_STEPS, _SLOW_RETURN = 2500, 300
+# Small motions are followed to this share of their size, down to the tightest tolerance. Those of a state
+# under the last share of its peak are dying out, and do not count.
+_RESOLUTION, _TIGHTEST, _FADED = 1e-4, 1e-11, 1e-3
+# Returns that creep along a line forget errors across it, so there the tolerance follows the creep.
+_CREEP_RESOLUTION, _MOST_RELAXED = 3e-3, 30.0
+
+
+def prepare(seen: Observation, active: ActiveSet, request: Request) -> None:
+    runs = active.runs
+    active.pause_at, active.moved = np.full(len(runs), request.pause_at), np.zeros(len(runs), bool)
+    new = sections.choose(seen.system, runs, seen.stats, seen.forcing, seen.number)
+    for which, y in request.moves:
+        runs.y[: len(y), which], active.moved[which] = y, True
+    _choose_sections(seen, active, new, request.keep_section)
+    runs.rtol = np.minimum(_tolerance(seen), request.loosest_rtol)
+    _choose_methods(seen, active)
+    runs.longest = Runs.longest_step(seen.system, runs.constants, seen.controls, seen.forcing.autonomous)
+    runs.longest = np.minimum(runs.longest, np.where(runs.stiff, request.longest_stiff_step, np.inf))
+
+
+def _choose_sections(seen: Observation, active: ActiveSet, new: Section, keep: Bools) -> None:
+    system, runs = seen.system, active.runs
+    kept = sections.still_serves(system, active.section, new, seen.stats, seen.number, keep) & ~active.moved
+    active.section = sections.carried_on(system, runs, active.section, seen.stats.crossings).where(kept, new)
+    active.earlier, which = np.full_like(active.earlier, np.nan), np.flatnonzero(kept & seen.open)
+    active.earlier[..., which] = seen.returns(which, REMEMBERED)
+    runs.y[system.angles] = wrap(runs.y[system.angles])
+
+
+def _tolerance(seen: Observation) -> Floats:
+    stats, rtol = seen.stats, seen.controls.rtol
+    motion = np.where(stats.size > _FADED * stats.peak, stats.swing, 0.0).max(axis=0)
+    resolving = np.maximum(_RESOLUTION * np.where(motion > 0, motion, 1.0), _TIGHTEST)
+    return np.minimum(
+        resolving, np.clip(_CREEP_RESOLUTION * seen.recurrence.creep, rtol, _MOST_RELAXED * rtol)
+    )
+
+
+def _choose_methods(seen: Observation, active: ActiveSet) -> None:
+    runs, stats, was_stiff = active.runs, seen.stats, active.runs.stiff.copy()
+    slow = seen.open & (runs.steps >= _STIFF_STEPS) & (stats.steps > _SLOW_RETURN * stats.crossings)
+    pace = stats.duration / stats.steps
+    active.stiffness.review(seen.system, runs, seen.controls.method, pace, slow, seen.cut_short)
+    active.was_stiff |= was_stiff & runs.stiff

@@ -1,0 +1,102 @@
+"""One segment of an active set, as the detectors see it.
+
+What several detectors need is measured here, when the first of them asks. So none depends on another's work.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from bifsweep.kernels.arrays import Floats, Ints
+from bifsweep.kernels.classify.active_set import REMEMBERED, ActiveSet
+from bifsweep.kernels.classify.recurrence import Recurrence, measure
+from bifsweep.kernels.integrate.advance import END_OF_TIME, advance
+from bifsweep.kernels.integrate.controls import Controls
+from bifsweep.kernels.integrate.observers.crossings import Crossings
+from bifsweep.kernels.integrate.observers.extrema import Ranges
+from bifsweep.kernels.integrate.statistics import Statistics
+from bifsweep.kernels.integrate.workspace import Status
+from bifsweep.kernels.solvers.newton import Roots, find_roots
+from bifsweep.kernels.systems.system import System
+
+# A segment ends when t has grown so many times over, lest a run that creeps towards a fold is carried past
+# it by its own rounding. The first may last so many ticks.
+_TIME_GROWTH, _FIRST_TICKS = 30.0, 1e13
+# Runs of this many steps, or rounds, get the tests that are wasted on most young ones.
+_MATURE_STEPS, _MATURE_ROUNDS = 1800, 7
+# A multiple root takes Newton's method many steps, and only mature runs get them.
+_FEW_ITERATIONS, _MANY_ITERATIONS = 4.0, 90.0
+# A state under this share of its peak that has shrunk to this share in the segment is guessed to end at zero.
+_FADED, _FADING = 1e-6, 0.5
+
+
+class Observation:
+    """Making one moves the runs on by a segment. Arrays have a column for each of them."""
+
+    def __init__(self, system: System, controls: Controls, active: ActiveSet, number: int) -> None:
+        self.system, self.controls, self.number = system, controls, number
+        self.runs, self.section, self.moved = runs, _, _ = active.runs, active.section, active.moved
+        self._earlier, self._look_back = active.earlier, active.look_back()
+        self._crossings = Crossings(
+            self.section, int(self._look_back.max()), self._earlier if number else None
+        )
+        ranges = Ranges()
+        segment = advance(
+            system,
+            runs,
+            controls,
+            steps=np.minimum(
+                active.segment_steps(), np.minimum(active.pause_at, controls.max_steps) - runs.steps
+            ),
+            until=np.minimum(np.maximum(_TIME_GROWTH * runs.t, _FIRST_TICKS * runs.tick), END_OF_TIME),
+            observers=[self._crossings, ranges],
+        )
+        self.status = segment.status
+        self.stats = stats = Statistics.of(system, runs, segment, ranges, self._crossings.count)
+        self.forcing = runs.forcing(system, [stats.x, stats.x_low, stats.x_high])
+        # Whether the segment ended for its time and not for its steps.
+        self.cut_short = segment.status == Status.ARRIVED
+        self.mature = (runs.steps >= _MATURE_STEPS) | (number >= _MATURE_ROUNDS) | self.cut_short
+        # The runs that have no verdict yet. A detector leaves the others alone.
+        self.open = np.ones(len(runs), bool)
+
+    @cached_property
+    def roots(self) -> Roots:
+        """Where Newton's method leads from each run, if its equations are autonomous."""
+        system, stats = self.system, self.stats
+        fading = (stats.size < _FADED * stats.peak) & (stats.shrinkage < _FADING) & self.mature
+        iterations = np.where(self.mature, _MANY_ITERATIONS, _FEW_ITERATIONS)
+        guess = np.where(fading, 0.0, stats.x)
+        roots = find_roots(system, guess, stats.newton_scale(system), self.runs.constants, iterations)
+        across_zero = (system.per_capita[:, None] & (roots.x * stats.x < 0)).any(axis=0)
+        roots.found &= self.forcing.autonomous & ~across_zero
+        return roots
+
+    def returns(self, which: Ints, most: int | None = None) -> Floats:
+        """The last crossings of some runs as [age, state or time, run], newest first; NaN for too few."""
+        if most is not None:
+            return self._crossings.latest(which, most)
+        look_back = self._look_back[which]
+        depth = int(np.minimum(self.stats.crossings[which] + REMEMBERED, look_back).max())
+        last = self._crossings.latest(which, depth)
+        # No run sees further back because another one does.
+        return (
+            np.where(np.arange(depth)[:, None, None] < look_back, last, np.nan)
+            if depth > look_back.min()
+            else last
+        )
+
+    @cached_property
+    def recurrence(self) -> Recurrence:
+        """Of the runs that are open when it is first asked for."""
+        system, found = self.system, Recurrence.none(len(self.runs))
+        fitting = (self.section.state >= system.states) != self.forcing.autonomous
+        crossed = np.flatnonzero(self.open & fitting & (self.stats.crossings >= 1))
+        if not len(crossed):
+            return found
+        last = self.returns(crossed)
+        enough = np.flatnonzero(~np.isnan(last[2, 0]))
+        if len(which := crossed[enough]):
+            chosen = self.runs.take(which), self.stats.take(which), self.section.take(which)
+            found.put(which, measure(system, *chosen, last.take(enough, axis=-1)))
+        return found

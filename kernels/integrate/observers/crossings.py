@@ -1,0 +1,83 @@
+"""Crossings of a Poincaré section. Two crossings within one step are missed."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bifsweep.kernels.arrays import Floats, Ints
+from bifsweep.kernels.batch import Batch
+from bifsweep.kernels.integrate.observers.observer import CHUNK, SHORT_CHUNK, Observer, Parts
+from bifsweep.kernels.integrate.runs import Runs
+from bifsweep.kernels.integrate.workspace import AFTER_STEP, Workspace
+from bifsweep.kernels.jit.records import Block, Matrix
+from bifsweep.kernels.systems.system import System
+
+
+@dataclass
+class Section(Batch):
+    """A run crosses when `direction * y[state]` rises through `level`, which then moves on by `wrap`."""
+
+    state: Ints
+    direction: Floats
+    level: Floats
+    wrap: Floats
+
+    @classmethod
+    def nowhere(cls, count: int) -> Self:
+        return cls(np.zeros(count, np.int64), np.ones(count), np.full(count, np.inf), np.zeros(count))
+
+
+class CrossingRecord(Workspace):
+    # `direction` in the row of the section's state.
+    section: Block
+    level: Block
+    wrap: Block
+    crossings: Block
+    last_crossing: Block
+    # For each run, a ring of its last `ring` crossings, each a y followed by its time.
+    returns: Matrix
+    ring: int
+
+
+class Crossings(Observer):
+    """Keeps the last `memory` crossings, counting `earlier` ones. Runs stop on crossing number `stop_at`."""
+
+    record = CrossingRecord
+    # New ones, for each run.
+    count: Floats
+
+    def __init__(
+        self, section: Section, memory: int = 1, earlier: Floats | None = None, stop_at: Ints | None = None
+    ) -> None:
+        self._section, self._memory, self._stop_at = section, memory, stop_at
+        self._earlier, self._known = earlier, 0 if earlier is None else len(earlier)
+
+    def parts(self, system: System, runs: Runs) -> Parts:
+        n, section = system.n, self._section
+        self._ring = np.empty((len(runs), self._memory, n + 1))
+        if self._earlier is not None:
+            self._ring[:, : self._known] = self._earlier[::-1].transpose(2, 0, 1)
+        return Parts(
+            written={"crossings": np.full(1, self._known)},
+            given={
+                "section": (np.arange(n)[:, None] == section.state) * section.direction,
+                "level": section.level,
+                "wrap": section.wrap,
+                "last_crossing": np.zeros(1) if self._stop_at is None else self._stop_at,
+            },
+            values={"ring": self._memory, "returns": self._ring.reshape(len(runs), self._memory * (n + 1))},
+            kernels={AFTER_STEP: "crossings_kernel.note"} if np.isfinite(section.level).any() else {},
+            chunk=CHUNK if self._stop_at is None else SHORT_CHUNK,
+        )
+
+    def collect(self, rows: dict[str, Floats]) -> None:
+        self.count = rows["crossings"] - self._known
+
+    def latest(self, which: Ints, count: int) -> Floats:
+        """The last crossings as [age, state or time, run], newest first, and NaN where there were fewer."""
+        _, length, width = self._ring.shape
+        number = self.count[which].astype(np.int64) + (self._known - 1) - np.arange(count)[:, None]
+        found = self._ring.reshape(-1, width).take(which * length + number % length, axis=0)
+        found[number < 0] = np.nan
+        return np.ascontiguousarray(found.transpose(0, 2, 1))

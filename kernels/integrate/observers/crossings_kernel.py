@@ -1,0 +1,64 @@
+"""The kernel behind `crossings`."""
+
+import math
+
+from bifsweep.kernels.integrate.observers.crossings import CrossingRecord
+from bifsweep.kernels.integrate.observers.dense_output import accepted, cubic
+from bifsweep.kernels.jit.codegen.vector import WIDTH
+from bifsweep.kernels.jit.lanes import (
+    bits,
+    kernel,
+    pack,
+    slot,
+    spread,
+)
+
+# An error that refuses a step, and leaves the next one as long.
+_REFUSED = 1.0000001
+
+
+@kernel
+def _cross(work: CrossingRecord, at: int) -> None:
+    """Record where this step crosses the section. The last crossing refuses the step and lands there."""
+    k = 0
+    while work.section[k, at] == 0.0:
+        k += 1
+    target = work.level[at] * work.section[k, at]
+    a, b, c, d = cubic(work, k, at)
+    part = (target - a) / (b + c + d)
+    for _ in range(3):
+        better = part - (a - target + part * (b + part * (c + part * d))) / (
+            b + part * (2 * c + 3 * part * d)
+        )
+        if 0.0 <= better <= 1.0:
+            part = better
+    time = work.t[at] + part * work.dt[at]
+    column, first = int(work.column[at]), int(work.crossings[at]) % work.ring * (work.n + 1)
+    for i in range(work.n):
+        a, b, c, d = cubic(work, i, at)
+        y = 0.0 if work.depth[i, at] else a + part * (b + part * (c + part * d))
+        y = target if i == k else y
+        work.returns[column, first + i] = y
+    work.returns[column, first + work.n] = time
+    work.crossings[at] += 1.0
+    work.level[at] += work.wrap[at]
+    if work.crossings[at] == work.last_crossing[at]:
+        work.until[at] = work.stop[at] = time
+        work.level[at] = math.inf
+        work.error[at] = _REFUSED
+
+
+@kernel
+def note(work: CrossingRecord, packs: int) -> None:
+    for j in range(packs):
+        p, before, after = pack(work, j), spread(0.0), spread(0.0)
+        for i in range(work.n):
+            before += work.section[i, p] * work.y[i, p]
+            after += work.section[i, p] * work.trial[i, p]
+        crossed = bits(accepted(work, p) & (before < work.level[p]) & (after >= work.level[p]))
+        lane = j * WIDTH
+        while crossed:
+            if crossed & 1:
+                _cross(work, slot(work, lane))
+            crossed >>= 1
+            lane += 1

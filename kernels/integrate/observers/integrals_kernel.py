@@ -1,0 +1,34 @@
+"""The kernels behind `integrals`."""
+
+from bifsweep.kernels.integrate.observers.dense_output import GAUSS, accepted, cubic
+from bifsweep.kernels.integrate.observers.integrals import DivergenceRecord, StateRecord
+from bifsweep.kernels.jit.lanes import evaluate, from_logarithm, from_row, kernel, pack, spread, where
+
+
+@kernel
+def of_states(work: StateRecord, packs: int) -> None:
+    for j in range(packs):
+        p = pack(work, j)
+        ok = accepted(work, p)
+        for i in range(work.n):
+            a, b, c, d = cubic(work, i, p)
+            mean = spread(0.0)
+            for node, weight in GAUSS:
+                y = a + node * (b + node * (c + node * d))
+                mean += weight * (from_logarithm(y, work.constants[i, p]) if work.logarithmic[i] else y)
+            work.integral[i, p] += where(ok, mean * work.dt[p], 0.0)
+
+
+@kernel
+def of_divergence(work: DivergenceRecord, packs: int) -> None:
+    point, value = work.stages, from_row(work.stages, work.n)
+    for node, weight in GAUSS:
+        for j in range(packs):
+            p = pack(work, j)
+            for i in range(work.n):
+                a, b, c, d = cubic(work, i, p)
+                point[i, p] = a + node * (b + node * (c + node * d))
+        evaluate(work, work.divergence, point, value, packs, 0)
+        for j in range(packs):
+            p = pack(work, j)
+            work.contraction[p] -= where(accepted(work, p), weight * work.dt[p] * value[p], 0.0)

@@ -1,0 +1,61 @@
+"""The eigenvalues and eigenvectors of equilibria."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bifsweep.kernels.arrays import TINY, Bools, Complex, Floats, Ints
+from bifsweep.kernels.batch import Batch
+from bifsweep.kernels.linalg.matrices import eigenvectors
+from bifsweep.kernels.solvers.newton import Roots
+from bifsweep.kernels.systems.system import System
+
+# A real part under this share of the largest eigenvalue is rounding, and counts as zero.
+NEUTRAL = 1e-12
+# An equilibrium is still the same one within this share of itself, and this share of Newton's scale.
+_SAME, _SAME_NEAR_ZERO = 1e-6, 1e-10
+
+
+@dataclass
+class Modes(Batch):
+    """The last three fields are as from `matrices.eigenvectors`, in the model's own units."""
+
+    root: Floats
+    values: Complex
+    basis: Floats
+    inverse: Floats
+
+    @classmethod
+    def none(cls, system: System, count: int) -> Self:
+        n = system.states
+        return cls(np.full((n, count), np.nan), np.zeros((n, count), complex), *np.zeros((2, n, n, count)))
+
+    def tiny(self) -> Floats:
+        return NEUTRAL * abs(self.values).max(axis=0)
+
+    def leading(self) -> Complex:
+        return self.values[self.values.real.argmax(axis=0), np.arange(self.values.shape[1])]
+
+    def update(self, roots: Roots, absent: Bools) -> Ints:
+        """Find the modes of the equilibria that are new, and return their runs.
+
+        An absent state gets a harmless mode of its own.
+        """
+        n = len(absent)
+        root, scale = roots.x[:n], roots.scale[:n]
+        same = abs(root - self.root) <= _SAME * abs(root) + _SAME_NEAR_ZERO * scale
+        new = np.flatnonzero(~same.all(axis=0))
+        if not len(new):
+            return new
+        scale, present = scale[:, new], ~absent[:, new]
+        weight = np.where(present, 1 / scale, 0.0)
+        matrix = weight[:, None] * roots.jacobian.take(new, axis=-1) * scale
+        if not present.all():
+            matrix = np.where(present[:, None] & present, matrix, 0.0)
+            fastest = abs(np.einsum("iir->ir", matrix)).max(axis=0) + TINY
+            matrix -= np.eye(n)[..., None] * ~present * fastest
+        self.values[:, new], basis, inverse = eigenvectors(matrix)
+        self.basis[..., new], self.inverse[..., new] = scale[:, None] * basis, inverse * weight
+        self.root[:, new] = root[:, new]
+        return new

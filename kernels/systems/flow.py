@@ -1,0 +1,70 @@
+"""A system of ordinary differential equations, as compiled functions."""
+
+import numpy as np
+
+from bifsweep.kernels.arrays import Floats
+from bifsweep.kernels.jit import cache, generated
+from bifsweep.kernels.jit.codegen.emit import emit
+from bifsweep.kernels.jit.compiler import ENTRY
+from bifsweep.kernels.systems.coordinates import Coordinates
+from bifsweep.kernels.systems.equations import Equations
+from bifsweep.kernels.systems.forcing import compare_times
+from bifsweep.kernels.systems.programs import Programs
+from bifsweep.kernels.systems.system import Forcing, Program, System
+
+
+class Flow(System):
+    def __init__(self, equations: Equations) -> None:
+        self.n, self.clock, self.smooth = len(equations.rates), equations.clock, not equations.jumps
+        self.states = self.n - self.clock
+        self.per_capita, self.angles = np.array(equations.per_capita), np.array(equations.angles)
+        self.additive = ~self.per_capita & ~self.angles & (np.arange(self.n) < self.states)
+        self.coordinates = Coordinates(logarithmic=self.per_capita, linear=self.additive)
+        self._programs = Programs(equations)
+        self._rows = self._programs.rows
+        self._addresses: dict[Program, int] = {}
+
+    def constants(self, parameters: Floats, starts: Floats) -> Floats:
+        constants = np.ones((self._rows["hoisted"].stop, starts.shape[1]))
+        constants[: self.states] = self.coordinates.units(starts)
+        if derived := len(constants) - self.n:
+            constants[self.n :] = generated.call(self.address("derived"), parameters, constants[:0], derived)
+        return constants
+
+    def address(self, program: Program) -> int:
+        if program not in self._addresses:
+            self._addresses[program] = cache.generated(
+                f"{program} {self._programs.identity}",
+                lambda: emit(ENTRY, *getattr(self._programs, program)()),
+            )
+        return self._addresses[program]
+
+    def slopes(self, y: Floats, constants: Floats) -> Floats:
+        return generated.call(self.address("field"), y, constants, self.n)
+
+    def velocity(self, x: Floats, constants: Floats) -> tuple[Floats, Floats]:
+        out = generated.call(self.address("linearisation"), x, constants, 2 * self.n)
+        return out[: self.n], out[self.n :]
+
+    def jacobian(self, x: Floats, constants: Floats) -> Floats:
+        n, count = x.shape
+        columns = np.zeros(((2 + n) * n, count))
+        columns[:n] = x
+        columns[2 * n :: n + 1] = 1.0
+        out = generated.call(self.address("linearisation"), columns, constants, len(columns), n)
+        return out[2 * n :].reshape(n, n, count).transpose(1, 0, 2)
+
+    def forcing(self, t: Floats, h: Floats, constants: Floats, points: list[Floats]) -> Forcing:
+        if not self.clock:
+            return Forcing(
+                np.ones(len(t), bool), np.zeros(len(t), bool), np.zeros(len(t), bool), np.zeros(len(t))
+            )
+        declared = constants[self._rows["forcing_period"]]
+        periods = declared if len(declared) else constants[self._rows["periods"]]
+        return compare_times(self, t, h, constants, points, periods)
+
+    def switches(self, constants: Floats) -> tuple[Floats, Floats]:
+        return constants[self._rows["first"]], constants[self._rows["every"]]
+
+    def periods(self, constants: Floats) -> Floats:
+        return constants[self._rows["periods"].start : self._rows["forcing_period"].stop]

@@ -1,0 +1,49 @@
+"""A model's equations as a vector field, for the search and the continuation of equilibria."""
+
+import numpy as np
+
+from bifsweep._engine.compiled import system_of
+from bifsweep._model.model import Model
+from bifsweep.kernels.arrays import Floats
+from bifsweep.kernels.linalg.matrices import solve
+from bifsweep.kernels.solvers.newton import Roots, find_roots
+from bifsweep.kernels.systems.system import Forcing
+
+__all__ = ["Field", "Forcing", "solve"]
+
+
+class Field:
+    """Each column has its own parameters and time. Points have a column for each of those."""
+
+    def __init__(self, model: Model, parameters: Floats, time: Floats | float = 0.0) -> None:
+        self._system = system = system_of(model)
+        self._time = np.zeros(parameters.shape[1]) + time
+        self._constants = system.constants(parameters, np.ones((system.states, len(self._time))))
+
+    def _with_clock(self, x: Floats) -> Floats:
+        return np.vstack([x, self._time]) if self._system.clock else x
+
+    def rates(self, x: Floats) -> tuple[Floats, Floats]:
+        """x', and the size of its terms."""
+        rates, term_size = self._system.velocity(self._with_clock(x), self._constants)
+        return rates[: len(x)], term_size[: len(x)]
+
+    def jacobian(self, x: Floats) -> Floats:
+        return self._system.jacobian(self._with_clock(x), self._constants)[: len(x), : len(x)]
+
+    def roots(self, x: Floats, scale: Floats, iterations: int) -> Roots:
+        scale = np.vstack([scale, np.zeros((int(self._system.clock), x.shape[1]))])
+        return find_roots(
+            self._system, self._with_clock(x), scale, self._constants, np.full(x.shape[1], float(iterations))
+        )
+
+    def forcing(self, x: Floats) -> Forcing:
+        """How the equations depend on t from now on."""
+        return self._system.forcing(
+            self._time, np.ones_like(self._time), self._constants, [self._with_clock(x)]
+        )
+
+    def last_switch(self) -> Floats:
+        """The last time at which the equations change once and for all, or 0."""
+        first, every = self._system.switches(self._constants)
+        return np.where(np.isfinite(first) & np.isinf(every), first, 0.0).max(axis=0, initial=0.0)
