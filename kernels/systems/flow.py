@@ -35,7 +35,7 @@ class Flow(System):
         if program not in self._addresses:
             self._addresses[program] = cache.generated(
                 f"{program} {self._programs.identity}",
-                lambda: emit(ENTRY, *getattr(self._programs, program)()),
+                lambda: emit(ENTRY, *self._programs.build(program)),
             )
         return self._addresses[program]
 

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 
 from bifsweep.kernels.jit.codegen.calculus import directional, term_size
 from bifsweep.kernels.jit.codegen.elementary import LOG_FLOOR
-from bifsweep.kernels.jit.codegen.graph import Node, fingerprint, in_order
+from bifsweep.kernels.jit.codegen.graph import Node, copied, fingerprint, in_order
 from bifsweep.kernels.jit.records import stack_rows
 from bifsweep.kernels.systems.equations import Equations
+from bifsweep.kernels.systems.system import Program
 
 Outputs = tuple[Sequence[Node], Sequence[Node]]
 
@@ -22,32 +23,41 @@ _DIFFERENCE = 1e-5
 
 class Programs:
     def __init__(self, equations: Equations) -> None:
-        self._equations, self._n = equations, len(equations.rates)
-        self._graph = graph = equations.rates[0].graph
-        self._x = [graph.input("state", i) for i in range(self._n)]
-        self._y = [graph.input("y", i) for i in range(self._n)]
-
+        self._equations, n = equations, len(equations.rates)
         # What depends on parameters alone is computed once for each run.
         uses = [x for node in in_order(equations.rates) if "state" in node.reads for x in node.arguments]
-        hoisted = list(dict.fromkeys(x for x in [*uses, *equations.rates] if x.reads == {"parameter"}))
         derived = {
             "first": [first for first, _ in equations.switches],
             "every": [every for _, every in equations.switches],
             "periods": list(equations.periods),
             "forcing_period": [equations.forcing_period] if equations.forcing_period else [],
-            "hoisted": hoisted,
+            "hoisted": list(dict.fromkeys(x for x in [*uses, *equations.rates] if x.reads == {"parameter"})),
         }
         # Of a run's constants.
-        self.rows = stack_rows({"unit": self._n} | {name: len(nodes) for name, nodes in derived.items()})
-        self._derived = [node for nodes in derived.values() for node in nodes]
-        places = {
-            node: graph.input("constant", row) for row, node in enumerate(hoisted, self.rows["hoisted"].start)
-        }
-        self._rates = graph.substitute(equations.rates, places)
-        # Equal for equal code.
-        self.identity = fingerprint([*equations.rates, *self._derived]) + repr(
+        self.rows = stack_rows({"unit": n} | {name: len(nodes) for name, nodes in derived.items()})
+        self._roots = [*equations.rates, *(node for nodes in derived.values() for node in nodes)]
+        # With a program's name, this decides its code.
+        self.identity = fingerprint(self._roots) + repr(
             (equations.per_capita, equations.angles, equations.clock, equations.ratios, self.rows)
         )
+
+    def build(self, program: Program) -> Outputs:
+        # A graph orders operands by their age, so in a shared one the code would depend on earlier programs.
+        return getattr(_Builder(self._equations, copied(self._roots), self.rows["hoisted"]), program)()
+
+
+class _Builder:
+    def __init__(self, equations: Equations, roots: list[Node], hoisted: slice) -> None:
+        """`roots` are the rates, and then the constants after the units."""
+        self._equations, self._n = equations, len(equations.rates)
+        self._graph = graph = roots[0].graph
+        self._x = [graph.input("state", i) for i in range(self._n)]
+        self._y = [graph.input("y", i) for i in range(self._n)]
+        self._derived = roots[self._n :]
+        places = {
+            node: graph.input("constant", row) for row, node in enumerate(roots[hoisted], hoisted.start)
+        }
+        self._rates = graph.substitute(roots[: self._n], places)
 
     def derived(self) -> Outputs:
         """The constants after the units, from the parameters."""

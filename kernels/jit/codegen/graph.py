@@ -126,6 +126,16 @@ def in_order(roots: Iterable[Node], known: Container[Node] = ()) -> list[Node]:
     return order
 
 
+def copied(roots: Sequence[Node]) -> list[Node]:
+    """The same expressions in a graph of their own, whose nodes are numbered by the expressions alone."""
+    graph, new = Graph(), dict[Node, Node]()
+    for node in in_order(roots):
+        new[node] = graph._node(
+            node.operation, tuple(new[x] for x in node.arguments), node.detail, node.reads
+        )
+    return [new[root] for root in roots]
+
+
 def fingerprint(roots: Sequence[Node]) -> str:
     """Text that is equal for equal computations."""
     place = {node: i for i, node in enumerate(in_order(roots))}
