@@ -33,7 +33,7 @@ def cases_of(sample: Sample, statement: Statement) -> Cases:
         cases = _on_runs(sample, statement)
     elif statement.then == "exists":
         roots = sample.roots(statement.equilibrium)
-        draws, x = np.arange(roots.searched), np.full((roots.searched, len(sample.model.states)), np.nan)
+        draws, x = np.arange(sample.size), np.full((sample.size, len(sample.model.states)), np.nan)
         cases = Cases(draws, x, np.isin(draws, roots.draw).astype(float))
     else:
         cases = _on_equilibria(sample, statement, statement.equilibrium)

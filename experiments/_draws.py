@@ -1,10 +1,6 @@
-"""Random parameter sets, with their runs and their equilibria.
+"""Random parameter sets, with their runs and their equilibria."""
 
-`bifsweep.equilibria` searches one parameter set thoroughly. Here thousands are searched at once, on the one
-face that a condition speaks of, from the ends of the runs and from a few random guesses.
-"""
-
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,10 +16,6 @@ from bifsweep.experiments._points import regime_names, states_in
 Columns = dict[str, np.ndarray]
 # A few draws are stiff or chaotic. They are left out as undecided and counted, rather than waited for.
 MAX_STEPS = 100_000
-_GUESSES, _ITERATIONS, _NUDGE, _SAME = 12, 40, 1e-7, 1e-5
-# Entries of Jacobians that are held at once.
-_BATCH = 2_000_000
-_MOST_THOROUGH = 100
 
 
 def draw(base: Values, settings: Draws) -> Columns:
@@ -51,8 +43,6 @@ class Roots:
     jacobian: np.ndarray
     # The largest real part, less those of conserved totals.
     exponent: np.ndarray
-    # The draws up to this one were searched.
-    searched: int
 
 
 class Sample:
@@ -113,37 +103,18 @@ class Sample:
         return chosen | dict(zip(self.model.states, x.T, strict=True))
 
     def roots(self, present: tuple[str, ...]) -> Roots:
+        """Those of all draws on one face, with fewer guesses for each than the thorough search has."""
         if present not in self._roots:
-            # This also refuses a forced model, whose rates at t = 0 would pass for equilibria.
-            base = self.search(0)
-            # With a conserved total, equilibria form curves, on which plain Newton would stop anywhere.
-            conserved = (base["eigenvalues"].map(len) < len(self.model.states)).any()
-            search = self._thorough if conserved or (base["type"] == "family").any() else self._quick
-            with np.errstate(all="ignore"):
-                self._roots[present] = search(present)
+            rows = bifsweep.equilibria(self.runs, present=present, jacobian=True)
+            rows = rows[(rows["present"] == "+".join(present)) & (rows["stability"] != "unknown")]
+            n = len(self.model.states)
+            self._roots[present] = Roots(
+                draw=rows.iloc[:, 0].to_numpy(int),
+                x=states_in(rows, self.model),
+                jacobian=np.array(rows["jacobian"].tolist()).reshape(-1, n, n),
+                exponent=rows["exponent"].to_numpy(float),
+            )
         return self._roots[present]
-
-    def _thorough(self, present: tuple[str, ...]) -> Roots:
-        count = min(self.size, 1 + len(self.examples) + _MOST_THOROUGH)
-        rows = pd.concat([self.search(draw) for draw in range(count)], keys=range(count))
-        rows = rows[(rows["present"] == "+".join(present)) & (rows["stability"] != "unknown")]
-        draws, x = rows.index.get_level_values(0).to_numpy(int), states_in(rows, self.model)
-        jacobian = self._linearise(draws, x, np.isin(self.model.states, self.model.populations))[1]
-        return Roots(draws, x, jacobian, rows["exponent"].to_numpy(float), count)
-
-    def _quick(self, present: tuple[str, ...]) -> Roots:
-        free, positive = (np.isin(self.model.states, names) for names in (present, self.model.populations))
-        draws, x = self._guesses(positive)
-        batches = np.array_split(np.arange(len(x)), 1 + len(x) * len(free) ** 2 // _BATCH)
-        found = [self._newton(draws[rows], np.where(free, x[rows], 0.0), free, positive) for rows in batches]
-        draws, x = (np.concatenate(part) for part in zip(*found, strict=True))
-        x = np.where(np.isin(self.model.states, self.model.angles), (x + np.pi) % (2 * np.pi) - np.pi, x)
-        draws, x = _distinct(draws, x, np.where(positive, 0.0, self.sizes))
-        rates, jacobian = self._linearise(draws, x, positive)
-        # An absent population must stay absent.
-        keep = (rates[:, ~free] == 0).all(axis=1) & np.isfinite(jacobian).all(axis=(1, 2))
-        exponent = np.linalg.eigvals(jacobian[keep]).real.max(axis=1)
-        return Roots(draws[keep], x[keep], jacobian[keep], exponent, self.size)
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -151,73 +122,3 @@ class Sample:
             axis=0
         )
         return np.where(sizes > 0, sizes, 1.0)
-
-    def _guesses(self, positive: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        random, shape = np.random.default_rng(0), (self.size, _GUESSES, len(positive))
-        x = self.sizes * 10 ** (random.normal(0, 0.7, shape) + random.normal(0, 0.8, (*shape[:2], 1)))
-        x *= np.where(positive, 1.0, random.choice([-1.0, 1.0], shape))
-        ends = self.runs["mean"].values
-        usable = np.isfinite(ends) & ((ends > 0) | ~positive)
-        x = np.concatenate([np.where(usable, ends, x[:, np.arange(ends.shape[1]) % _GUESSES]), x], axis=1)
-        return np.arange(self.size).repeat(x.shape[1]), x.reshape(-1, len(positive))
-
-    def _newton(
-        self, draws: np.ndarray, x: np.ndarray, free: np.ndarray, positive: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """On rates per head, or most guesses would lead to a face with fewer populations."""
-        if not free.any():
-            return draws, x
-        done, per_head, blocked = [], positive[free], np.zeros(len(x), int)
-        for _ in range(_ITERATIONS):
-            rates, jacobian = self._linearise(draws, x, positive, free)
-            scale = np.where(per_head, x[:, free], np.maximum(abs(x), self.sizes)[:, free])
-            rates = rates[:, free]
-            matrix = jacobian[:, free] * scale[:, None] - np.eye(free.sum()) * (rates * per_head)[:, None]
-            largest = abs(matrix).max(axis=2)
-            matrix /= largest[..., None]
-            regular = abs(np.linalg.det(matrix)) > 1e-200
-            matrix[~regular] = np.eye(free.sum())
-            step = np.linalg.solve(matrix, -(rates / largest)[..., None])[..., 0]
-            length, floored = abs(step).max(axis=1), per_head & (step < -0.95)
-            x[:, free] += scale * np.where(floored, -0.95, step / np.maximum(1.0, length / 1e3)[:, None])
-            converged = regular & (length < 1e-10)
-            done.append((draws[converged], x[converged]))
-            # A population that keeps shrinking has no root on this face.
-            blocked += floored.any(axis=1)
-            going = regular & (length >= 1e-10) & (blocked < 12)
-            draws, x, blocked = draws[going], x[going], blocked[going]
-            if not going.any():
-                break
-        return np.concatenate([part[0] for part in done]), np.concatenate([part[1] for part in done])
-
-    def _linearise(
-        self, draws: np.ndarray, x: np.ndarray, positive: np.ndarray, columns: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The rates, and columns of the Jacobian by forward differences, which never go below zero."""
-        values = self.values(draws, x)
-        rates = self._rates(values)
-        steps = _NUDGE * np.where(
-            positive, np.where(x > 0, x, 1e-2 * self.sizes), np.maximum(abs(x), self.sizes)
-        )
-        slopes = [
-            (self._rates(values | {name: x[:, j] + steps[:, j]}) - rates) / steps[:, j, None]
-            for j, name in enumerate(self.model.states)
-            if columns is None or columns[j]
-        ]
-        return rates, np.stack(slopes, axis=-1)
-
-    def _rates(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
-        return np.stack(
-            [self.model.evaluate(text, values) for text in self.model.equations.values()], axis=-1
-        )
-
-
-def _distinct(draws: np.ndarray, x: np.ndarray, floor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    kept, left = [np.zeros(0, int)], np.argsort(draws, kind="stable")
-    while len(left):
-        _, first, group = np.unique(draws[left], return_index=True, return_inverse=True)
-        kept.append(left[first])
-        leader = x[left[first][group]]
-        left = left[(abs(x[left] - leader) > _SAME * np.maximum(abs(leader), floor)).any(axis=1)]
-    chosen = np.concatenate(kept)
-    return draws[chosen], x[chosen]

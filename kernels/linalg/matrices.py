@@ -7,37 +7,46 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bifsweep.kernels.arrays import Complex, Floats
-from bifsweep.kernels.jit.records import Matrix, Record
+from bifsweep.kernels.jit.records import Block, Matrix, Record
 from bifsweep.kernels.linalg import closed_form
 
 
-class Systems(Record):
-    """Each row of `augmented` is a matrix with its right-hand side as a last column."""
+class LinearSystem(Record):
+    """What `elimination.eliminate` works on. Unknowns whose pivots are under the threshold stay zero."""
 
-    n: int
+    unknowns: int
     threshold: float
-    augmented: Matrix
-    # A row for each system: the solution, the smallest pivot, and the residual that could not be met.
+    # The matrix row by row, with the right-hand side as a last column.
+    augmented: Block
+    order: Block
+    solution: Block
+    # The smallest pivot, the number of those under the threshold, and the residual that could not be met.
+    smallest: Block
+    nullity: Block
+    leftover: Block
+
+    @staticmethod
+    def heights(n: int) -> dict[str, int]:
+        scalars = dict.fromkeys(("smallest", "nullity", "leftover"), 1)
+        return {"augmented": n * (n + 1), "order": n, "solution": n} | scalars
+
+
+class LinearSystems(LinearSystem):
+    # A column for each system. The answers are the solution, the smallest pivot and the leftover residual.
+    given: Matrix
     answers: Matrix
-    scratch: Matrix
 
 
 def solve(a: Floats, b: Floats, threshold: float) -> tuple[Floats, Floats, Floats]:
     """(x, smallest pivot, leftover residual). Unknowns whose pivots are under the threshold stay zero."""
     n, count = b.shape
-    augmented = np.concatenate([a, b[:, None]], axis=1).reshape(n * (n + 1), count)
-    answers = np.empty((count, n + 2))
-    systems = Systems(
-        0,
-        {},
-        n=n,
-        threshold=threshold,
-        augmented=augmented.T.copy(),
-        answers=answers,
-        scratch=np.empty(n + 1),
+    given = np.ascontiguousarray(np.concatenate([a, b[:, None]], axis=1).reshape(n * (n + 1), count))
+    answers = np.empty((n + 2, count))
+    systems = LinearSystems(
+        1, LinearSystem.heights(n), unknowns=n, threshold=threshold, given=given, answers=answers
     )
     systems.run("linalg.elimination.solve_all", count)
-    return answers.T[:n].copy(), answers[:, n], answers[:, n + 1]
+    return answers[:n], answers[n], answers[n + 1]
 
 
 def _guarded(

@@ -1,4 +1,9 @@
-"""Newton's method for equilibria."""
+"""Newton's method for equilibria, and the check of their residual that every one has to pass.
+
+The steps are scaled by rows and columns, and directions in which the Jacobian is singular are left alone; see
+Deuflhard, "Newton Methods for Nonlinear Problems" (2004), chapters 3 and 4. It finds the root whose basin
+holds the guess, which need not be the nearest, and a multiple root only to half the digits.
+"""
 
 from dataclasses import dataclass
 
@@ -6,39 +11,57 @@ import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Floats
 from bifsweep.kernels.batch import Batch
-from bifsweep.kernels.jit.records import Block, Matrix, Record
+from bifsweep.kernels.jit.records import Block, Matrix, stack_rows
+from bifsweep.kernels.linalg.matrices import LinearSystem
 from bifsweep.kernels.systems.system import System
 
+# A scaled pivot under this has too few digits to be told from a conserved total's zero.
+_SINGULAR = 1e-12
+# A rate at a root is at most this share of its terms and of what a move by the scale would add to it.
+_RESIDUAL = 1e-8
+# Where the Jacobian is singular, a small step does not show a root. The equations must then balance this
+# well.
+_IMBALANCE = 1e-4
+# A guess nearer to its root than this share of the scale is on it.
+_ON_THE_ROOT = 1e-9
 
-class Search(Record):
-    # All states, and those to solve for: the clock stands still.
+
+class Search(LinearSystem):
+    # All states; the clock stands still and is not among the unknowns.
     n: int
-    free: int
-    constant_count: int
     function: int
-    # A column for each run.
-    x: Matrix
-    scale: Matrix
-    given: Matrix
-    iterations: Matrix
-    jacobian: Matrix
-    found: Matrix
-    first_iterate: Matrix
-    # One lane's linear system.
-    system: Matrix
-    order: Matrix
-    answer: Matrix
+    damped: int
+    has_totals: int
+    # A column for each run, with the `kept` rows from `x` on. The first `written` are written back.
+    table: Matrix
+    kept: int
+    written: int
+
+    x: Block
+    first_iterate: Block
+    rates: Block
+    term_size: Block
+    jacobian: Block
+    converged: Block
+    # Directions that the last step could not be solved for.
+    singular: Block
+
+    scale: Block
+    iterations: Block
+    constants: Block
+    positive: Block
+    totals: Block
 
     point: Block
     values: Block
-    constants: Block
     unsnapped: Block
-    last_size: Block
-    phase: Block
+    unit: Block
 
 
 @dataclass
 class Roots(Batch):
+    # Whether the steps came to an end, and whether the point then passed the check.
+    converged: Bools
     found: Bools
     x: Floats
     scale: Floats
@@ -48,33 +71,69 @@ class Roots(Batch):
     miss: Floats
 
 
-def find_roots(system: System, guess: Floats, scale: Floats, constants: Floats, iterations: Floats) -> Roots:
+def find_roots(
+    system: System,
+    guess: Floats,
+    scale: Floats,
+    constants: Floats,
+    iterations: Floats,
+    *,
+    totals: Floats | None = None,
+    positive: Bools | None = None,
+) -> Roots:
     """Steps count relative to `scale`, and a state whose scale is 0 stays where it is.
 
-    A state that converges to zero comes out as exactly zero. On a line of equilibria, a near one is found.
+    A state that converges to zero comes out as exactly zero. On a line of equilibria a near one is found,
+    unless `totals[i, :, run]` gives a conserved total's weights and value in place of equation i.
+
+    With `positive`, the guesses may be far off. The scale then grows with the states, and steps are damped.
+    The states that it marks stay positive and their rates count per capita, or most guesses would lose one.
     """
     (n, count), free = guess.shape, system.states
-    x, first = guess.copy(), guess.copy()
-    jacobian, found = np.zeros((free * free, count)), np.zeros(count)
-    heights = {"point": n * (2 + free), "values": n * (2 + free), "constants": len(constants), "unsnapped": n}
+    written = {"x": n, "first_iterate": free, "rates": free, "term_size": free, "jacobian": free * free}
+    written |= {"converged": 1, "singular": 1}
+    options = {
+        "positive": positive,
+        "totals": None if totals is None else totals.reshape(free * (free + 1), count),
+    }
+    given = {"scale": scale, "iterations": iterations[None], "constants": constants}
+    given |= {name: rows for name, rows in options.items() if rows is not None}
+    heights = written | {name: len(rows) for name, rows in given.items()}
+    places, table = stack_rows(heights), np.empty((sum(heights.values()), count))
+    for name, rows in (given | {"x": guess}).items():
+        table[places[name]] = rows
+    passing = {"point": n * (2 + free), "values": n * (2 + free), "unsnapped": free, "unit": free}
     Search(
         1,
-        heights | {"last_size": 1, "phase": 1},
+        heights | passing | LinearSystem.heights(free),
         n=n,
-        free=free,
-        constant_count=len(constants),
+        unknowns=free,
+        threshold=_SINGULAR,
         function=system.address("linearisation"),
-        x=x,
-        scale=np.ascontiguousarray(scale),
-        given=np.ascontiguousarray(constants),
-        iterations=iterations,
-        jacobian=jacobian,
-        found=found,
-        first_iterate=first,
-        system=np.empty(free * (free + 1)),
-        order=np.empty(free),
-        answer=np.empty(free + 2),
+        damped=positive is not None,
+        has_totals=totals is not None,
+        table=table,
+        kept=len(table),
+        written=sum(written.values()),
     ).run("solvers.newton_kernel.search", count)
-    weight = np.where(scale > 0, 1 / scale, 0.0)
-    miss = (abs(first - x) * weight).max(axis=0) / ((abs(guess - x) * weight).max(axis=0) + 1e-9)
-    return Roots(found > 0, x, scale, jacobian.reshape(free, free, count), miss)
+
+    out = {name: table[places[name]] for name in written}
+    x, jacobian, own = out["x"], out["jacobian"].reshape(free, free, count), scale[:free]
+    converged = out["converged"][0] > 0
+    found = converged & _is_small(out["rates"], out["term_size"], jacobian, own)
+    doubtful = np.flatnonzero(found & (out["singular"][0] > (own == 0).sum(axis=0)))
+    if len(doubtful):
+        found[doubtful] = (system.imbalance(x[:, doubtful], constants[:, doubtful])[:free] <= _IMBALANCE).all(
+            axis=0
+        )
+    weight = np.where(own > 0, 1 / own, 0.0)
+    miss, way = (
+        (abs(point - x[:free]) * weight).max(axis=0) for point in (out["first_iterate"], guess[:free])
+    )
+    return Roots(converged, found, x, scale, jacobian, miss / (way + _ON_THE_ROOT))
+
+
+def _is_small(rates: Floats, term_size: Floats, jacobian: Floats, scale: Floats) -> Bools:
+    """An infinite size or derivative, as of a square root at zero, allows nothing."""
+    sizes = np.concatenate([term_size[:, None], abs(jacobian) * scale], axis=1)
+    return (abs(rates) <= _RESIDUAL * sizes.max(axis=1, where=sizes < np.inf, initial=0.0)).all(axis=0)

@@ -1,97 +1,148 @@
-"""The kernel behind `roots`. The equations are evaluated a pack at a time, and each lane is solved alone."""
+"""The kernel behind `newton`, on one pack of guesses at a time."""
 
 import math
 
+from bifsweep.kernels.arrays import TINY
 from bifsweep.kernels.jit.codegen.vector import WIDTH
-from bifsweep.kernels.jit.lanes import evaluate, kernel
+from bifsweep.kernels.jit.lanes import (
+    Flags,
+    Lanes,
+    Pack,
+    bits,
+    evaluate,
+    kernel,
+    larger,
+    pack,
+    smaller,
+    spread,
+    where,
+)
 from bifsweep.kernels.linalg.elimination import eliminate
 from bifsweep.kernels.solvers.newton import Search
 
-ITERATING, CHECKING, DONE = 0.0, 1.0, 2.0
-
-# A rate under this share of its gross size is rounding.
-_ROUNDING = 4e-16
-_SINGULAR = 1e-12
-_HOPELESS_STEP = 1e3
-_ZERO = 1e-9
-# Near a multiple root Newton's method is slow, and rounding stops it much further away.
-_SLOW_ITERATIONS, _ZERO_WHEN_SLOW = 16, 1e-4
+# A rate under this share of the size of its terms is rounding, and one over so many times that is not.
+_ROUNDING, _CLEAR = 4e-16, 16
+# Steps, in units of the scale: the last; the last if it is under this share of the one before, so that the
+# next would be rounding; and one that has left all that the guess knew of.
+_CONVERGED, _NEARLY, _QUADRATIC, _HOPELESS = 1e-10, 1e-7, 1e-3, 1e3
+# The scaled residual that may be left in singular directions.
+_LEFTOVER = 1e-9
+# A state this near to zero is zero, unless something feeds it. Near a multiple root Newton's method is slow,
+# and rounding stops it much further away.
+_ZERO, _SLOW_ITERATIONS, _ZERO_WHEN_SLOW = 1e-9, 16, 1e-4
+# A positive state may lose this share of itself in a step. One that does so that often has no positive root.
+_STEEPEST_FALL, _MOST_FALLS = 0.99, 12.0
 
 
 @kernel
-def _step(work: Search, lane: int, run: int, iteration: int) -> float:
-    n, free, system, values = work.n, work.free, work.system, work.values
-    for i in range(free):
-        first, largest = i * (free + 1), 1e-300
+def _set_equation(work: Search, i: int, p: Pack) -> None:
+    """Row i of the step's linear system."""
+    n, free, row, a = work.n, work.unknowns, i * (work.unknowns + 1), work.augmented
+    rate, size = work.values[i, p], work.values[n + i, p]
+    for j in range(free):
+        a[row + j, p] = where(work.unit[j, p] > 0.0, work.values[(2 + j) * n + i, p] * work.unit[j, p], 0.0)
+    if work.damped:
+        a[row + i, p] -= where(work.positive[i, p] > 0.0, rate, 0.0)
+    a[row + free, p] = where((abs(rate) <= _ROUNDING * size) & (size < math.inf), 0.0, -rate)
+    if work.has_totals:
+        replaced, missing = abs(work.totals[row + i, p]) > 0.0, work.totals[row + free, p]
         for j in range(free):
-            entry = system[first + j] = (
-                values[(2 + j) * n + i, lane] * work.scale[j, run] if work.scale[j, run] else 0.0
-            )
-            largest = max(largest, abs(entry))
-        rate = values[i, lane]
-        system[first + free] = 0.0 if abs(rate) <= _ROUNDING * values[n + i, lane] < math.inf else -rate
-        for j in range(free + 1):
-            system[first + j] *= 1.0 / largest
-    eliminate(system, 0, free, _SINGULAR, work.order, work.answer, 0)
-    size = 0.0
+            missing -= work.totals[row + j, p] * work.point[j, p]
+            a[row + j, p] = where(replaced, work.totals[row + j, p] * work.unit[j, p], a[row + j, p])
+        a[row + free, p] = where(replaced, missing, a[row + free, p])
+    largest = spread(TINY)
+    for j in range(free):
+        largest = larger(largest, abs(a[row + j, p]))
+    inverse = 1.0 / largest
+    for j in range(free + 1):
+        a[row + j, p] = a[row + j, p] * inverse
+
+
+@kernel
+def _step(work: Search, going: Flags, p: Pack) -> tuple[Lanes, Flags]:
+    """Returns the size of the full step, and where a positive state held it back."""
+    free, size, held = work.unknowns, spread(0.0), spread(0.0)
     for i in range(free):
-        size += abs(work.answer[i])
-        work.point[i, lane] += work.answer[i] * work.scale[i, run]
+        unit = work.scale[i, p]
+        if work.damped:
+            own = abs(work.point[i, p])
+            unit = where(work.positive[i, p] > 0.0, own, where(unit > 0.0, larger(own, unit), 0.0))
+        work.unit[i, p] = unit
+    for i in range(free):
+        _set_equation(work, i, p)
+    eliminate(work, p)
+    for i in range(free):
+        size += abs(work.solution[i, p])
+    for i in range(free):
+        step = work.solution[i, p]
+        if work.damped:
+            falls = (work.positive[i, p] > 0.0) & (step < -_STEEPEST_FALL)
+            step = where(falls, -_STEEPEST_FALL, step * smaller(_HOPELESS / size, 1.0))
+            held = where(falls, 1.0, held)
+        work.point[i, p] = where(going, work.point[i, p] + step * work.unit[i, p], work.point[i, p])
+    return size, held > 0.0
+
+
+@kernel
+def _iterate(work: Search, p: Pack) -> Lanes:
+    """Returns the share of its unit under which a state counts as zero."""
+    last, falls, zero = spread(0.0), spread(0.0), spread(0.0)
+    going, iteration, work.converged[p], work.singular[p] = last <= 0.0, 0, last, last
+    while bits(going):
+        evaluate(work, work.function, work.point, work.values, 1, work.unknowns)
+        size, held = _step(work, going, p)
         if iteration == 0:
-            work.first_iterate[i, run] = work.point[i, lane]
-    converged = size < 1e-10 or size < min(1e-7, 1e-3 * work.last_size[lane])
-    work.last_size[lane] = size
-    if not converged:
-        return ITERATING if size < _HOPELESS_STEP and iteration < work.iterations[run] else DONE
-    if not work.answer[free + 1] < 1e-9:
-        return DONE
-    zero = _ZERO if iteration < _SLOW_ITERATIONS else _ZERO_WHEN_SLOW
-    for i in range(free):
-        work.unsnapped[i, lane] = work.point[i, lane]
-        if abs(work.point[i, lane]) < zero * work.scale[i, run]:
-            work.point[i, lane] = 0.0
-    return CHECKING
+            for i in range(work.unknowns):
+                work.first_iterate[i, p] = work.point[i, p]
+        ended = going & ((size < _CONVERGED) | (size < smaller(_QUADRATIC * last, _NEARLY)))
+        converged = ended & (work.leftover[p] < _LEFTOVER)
+        work.converged[p] = where(converged, 1.0, work.converged[p])
+        work.singular[p] = where(converged, work.nullity[p], work.singular[p])
+        zero = where(converged, _ZERO if iteration < _SLOW_ITERATIONS else _ZERO_WHEN_SLOW, zero)
+        last, falls = size, falls + where(held, 1.0, 0.0)
+        hopeful = (size < (math.inf if work.damped else _HOPELESS)) & (falls < _MOST_FALLS)
+        going = going & ~ended & hopeful & (work.iterations[p] > iteration)
+        iteration += 1
+    return zero
 
 
 @kernel
-def _check(work: Search, lane: int, run: int) -> float:
+def _snap_to_zero(work: Search, zero: Lanes, p: Pack) -> None:
     """A state that was set to zero gets its small value back if anything still feeds it."""
-    n, free, phase = work.n, work.free, DONE
-    for i in range(free):
-        fed = not abs(work.values[i, lane]) <= 16 * _ROUNDING * work.values[n + i, lane]
-        if fed and abs(work.values[i, lane]) > 0.0 and work.point[i, lane] != work.unsnapped[i, lane]:
-            work.point[i, lane], phase = work.unsnapped[i, lane], CHECKING
-    total = 0.0
-    for i in range(free):
-        work.x[i, run] = work.point[i, lane]
-        total += work.values[i, lane]
-        for j in range(free):
-            work.jacobian[i * free + j, run] = work.values[(2 + j) * n + i, lane]
-    work.found[run] = math.isfinite(total)
-    return phase
+    n, changed = work.n, 1
+    for i in range(work.unknowns):
+        x = work.unsnapped[i, p] = work.point[i, p]
+        work.point[i, p] = where(abs(x) < zero * work.scale[i, p], 0.0, x)
+    while changed:
+        evaluate(work, work.function, work.point, work.values, 1, work.unknowns)
+        changed = 0
+        for i in range(work.unknowns):
+            rate, x, small = abs(work.values[i, p]), work.point[i, p], work.unsnapped[i, p]
+            fed = (
+                ~(rate <= _CLEAR * _ROUNDING * work.values[n + i, p]) & (rate > 0.0) & (abs(x - small) > 0.0)
+            )
+            work.point[i, p] = where(fed, small, x)
+            changed |= bits(fed)
 
 
 @kernel
 def search(work: Search, count: int) -> None:
-    n = work.n
+    n, free, p = work.n, work.unknowns, pack(work, 0)
+    for i in range(free):
+        work.point[(2 + i) * n + i, p] = 1.0
     for first in range(0, count, WIDTH):
-        for lane in range(WIDTH):
-            run = min(first + lane, count - 1)
-            for i in range(n):
-                work.point[i, lane] = work.x[i, run]
-            for i in range(work.free):
-                work.point[(2 + i) * n + i, lane] = 1.0
-            for i in range(work.constant_count):
-                work.constants[i, lane] = work.given[i, run]
-            work.last_size[lane], work.phase[lane] = 0.0, ITERATING if first + lane < count else DONE
-        iteration, busy = 0, True
-        while busy:
-            evaluate(work, work.function, work.point, work.values, 1, work.free)
-            busy = False
-            for lane in range(WIDTH):
-                if work.phase[lane] == ITERATING:
-                    work.phase[lane] = _step(work, lane, first + lane, iteration)
-                elif work.phase[lane] == CHECKING:
-                    work.phase[lane] = _check(work, lane, first + lane)
-                busy |= work.phase[lane] != DONE
-            iteration += 1
+        for row in range(work.kept):
+            if row < n or row >= work.written:
+                for lane in range(WIDTH):
+                    work.x[row, lane] = work.table[row, min(first + lane, count - 1)]
+        for i in range(n):
+            work.point[i, p] = work.x[i, p]
+        _snap_to_zero(work, _iterate(work, p), p)
+        for i in range(free):
+            work.x[i, p], work.rates[i, p] = work.point[i, p], work.values[i, p]
+            work.term_size[i, p] = work.values[n + i, p]
+            for j in range(free):
+                work.jacobian[i * free + j, p] = work.values[(2 + j) * n + i, p]
+        for row in range(work.written):
+            for lane in range(min(WIDTH, count - first)):
+                work.table[row, first + lane] = work.x[row, lane]

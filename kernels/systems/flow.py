@@ -46,6 +46,9 @@ class Flow(System):
         out = generated.call(self.address("linearisation"), x, constants, 2 * self.n)
         return out[: self.n], out[self.n :]
 
+    def imbalance(self, x: Floats, constants: Floats) -> Floats:
+        return generated.call(self.address("imbalance"), x, constants, self.n)
+
     def jacobian(self, x: Floats, constants: Floats) -> Floats:
         n, count = x.shape
         columns = np.zeros(((2 + n) * n, count))

@@ -6,7 +6,7 @@ Each is a pair: its outputs, and the outputs for each tangent vector. See `codeg
 import functools
 from collections.abc import Sequence
 
-from bifsweep.kernels.jit.codegen.calculus import directional, term_size
+from bifsweep.kernels.jit.codegen.calculus import directional, imbalance, term_size
 from bifsweep.kernels.jit.codegen.elementary import LOG_FLOOR
 from bifsweep.kernels.jit.codegen.graph import Node, copied, fingerprint, in_order
 from bifsweep.kernels.jit.records import stack_rows
@@ -103,6 +103,10 @@ class _Builder:
         """x' and the size of its terms, and the Jacobian times each column, all in the model's own states."""
         velocity, sizes = self._velocity()
         return [*velocity, *term_size(velocity, sizes)], self._linearised(velocity)
+
+    def imbalance(self) -> Outputs:
+        """See `System.imbalance`."""
+        return imbalance(*self._velocity()), []
 
     def _velocity(self) -> tuple[list[Node], dict[Node, Node]]:
         """x' from inputs that hold x, and the size of each input."""

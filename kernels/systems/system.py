@@ -12,7 +12,9 @@ from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.systems.coordinates import Coordinates
 
 # Generated functions, which `programs` describes.
-Program = Literal["derived", "field", "tangent", "difference", "divergence", "term_size", "linearisation"]
+Program = Literal[
+    "derived", "field", "tangent", "difference", "divergence", "term_size", "linearisation", "imbalance"
+]
 
 
 @dataclass
@@ -61,6 +63,10 @@ class System(ABC):
     @abstractmethod
     def velocity(self, x: Floats, constants: Floats) -> tuple[Floats, Floats]:
         """x', which is zero at an equilibrium, and the size of its terms."""
+
+    @abstractmethod
+    def imbalance(self, x: Floats, constants: Floats) -> Floats:
+        """The share of its terms by which each equation fails to balance. See `calculus.imbalance`."""
 
     @abstractmethod
     def jacobian(self, x: Floats, constants: Floats) -> Floats:

@@ -21,6 +21,7 @@ from bifsweep._continuation.tracer import Branch, SpecialPoint, at_value
 from bifsweep._engine.arrays import Floats
 from bifsweep._engine.outcomes import Reason
 from bifsweep._plan.family import Family
+from bifsweep._plan.parameter_sets import scattered_starts
 
 # Further starts are tried at so many values, and what they find is carried to the values in between.
 _STATIONS, _RANDOM_STARTS, _UNSTABLE_STARTS = 16, 6, 6
@@ -74,15 +75,9 @@ class AttractorSet:
                 known.append(cell)
 
     def try_random_starts(self) -> None:
-        family, random = self.family, np.random.default_rng(0)
-        values = self._stations.repeat(_RANDOM_STARTS)
-        shape = (family.n, len(values))
-        sizes = np.where(family.angles, np.pi / 2, np.maximum(self.sizes, abs(family.base[-family.n :])))[
-            :, None
-        ]
-        x = sizes * np.where(
-            family.populations[:, None], 10 ** random.uniform(-2, 0.3, shape), random.uniform(-2, 2, shape)
-        )
+        family, values = self.family, self._stations.repeat(_RANDOM_STARTS)
+        sizes = np.maximum(self.sizes, abs(family.base[-family.n :]))
+        x = scattered_starts(sizes, family.populations, family.angles, len(values))
         self._try(values, admissible(family, values, x, self.sizes))
 
     def try_beside(self, branches: Sequence[Branch], special_points: Sequence[SpecialPoint]) -> None:

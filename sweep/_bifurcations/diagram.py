@@ -16,7 +16,6 @@ from bifsweep._bifurcations import warm_starts
 from bifsweep._bifurcations.coexistence import AttractorSet
 from bifsweep._bifurcations.equilibria import free_name
 from bifsweep._bifurcations.table import read_lines
-from bifsweep._continuation.search import autonomous_from
 from bifsweep._continuation.tracer import Branch, SpecialPoint, Tracer
 from bifsweep._engine.outcomes import Regime
 from bifsweep._errors import BifsweepError
@@ -103,7 +102,7 @@ class Diagram:
 
         self._branches: list[Branch] = []
         self._special_points: list[SpecialPoint] = []
-        time = autonomous_from(family, values[[0, len(values) // 3, -1]])
+        time = family.sets(values[[0, len(values) // 3, -1]], self._sizes).autonomous_from()
         if time is not None:
             tracer = Tracer(family, values[0], values[-1], self._log, self._sizes, time)
             tracer.trace_all([(c.value, c.final) for c in cells if c.regime in AT_REST and not c.doubtful])

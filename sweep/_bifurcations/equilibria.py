@@ -1,35 +1,54 @@
 """The existence and stability of a model's equilibria, as a table."""
 
 import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from bifsweep._continuation.search import is_singular, require_autonomous, search, warn_if_partial
-from bifsweep._engine.arrays import Complex, Floats
+from bifsweep._attractors.attractors import labelled_recipe
+from bifsweep._continuation.search import Points, is_singular, most_faces, search
+from bifsweep._continuation.subspaces import blocks, restricted
+from bifsweep._engine.arrays import Bools, Complex, Floats
+from bifsweep._engine.cells import compute
+from bifsweep._engine.outcomes import Regime
+from bifsweep._errors import BifsweepError, suggest
 from bifsweep._model.model import Model
-from bifsweep._plan.family import Family, blocks, restricted
+from bifsweep._plan.parameter_sets import ParameterSets, scattered_starts, typical_sizes
+from bifsweep._plan.recipe import Recipe, cell_dimensions
 from bifsweep._plan.request import make_plan
 
-# A real part under this share of the model's rates counts as zero.
-_ZERO = 1e-11
+MOST_CELLS = 100_000
+# With the model's own start, these runs fill two packs of lanes.
+_FURTHER_STARTS = 15
+# A real part under this share of the model's rates counts as zero, and an imaginary part under this share of
+# its eigenvalue: a double real one splits by about so much.
+_ZERO, _REAL = 1e-11, 1e-6
 _OWN_COLUMNS = ("name", "present", "stability", "type", "exponent", "eigenvalues")
 
 
 @np.errstate(all="ignore")
 def equilibria(
-    model: Model | str | os.PathLike[str],
+    model: Model | str | os.PathLike[str] | xr.Dataset,
     *,
     params: Mapping[str, float] | None = None,
     initial: Mapping[str, float] | None = None,
+    present: Sequence[str] | None = None,
+    jacobian: bool = False,
 ) -> pd.DataFrame:
     """List the equilibria, unstable ones too, on every face where some populations are absent.
 
-    The search is numerical, by Newton's method from many guesses: what it lists is an equilibrium, but it can
-    miss one. Populations are never negative. The start sets the scale of the guesses, and the value of any
-    conserved total.
+    The search is numerical, by Newton's method from many guesses and from the ends of some runs. What it
+    lists has passed a check of its residual, but it can miss one. Populations are never negative. The start
+    sets the scale of the guesses, and the value of any conserved total.
+
+    In place of a model, pass a sweep to search all its cells at once, with fewer guesses for each. The table
+    then begins with a column for each of the sweep's dimensions but `start`. `present` keeps the search to
+    the equilibria that have exactly these populations.
 
     There is a row for each equilibrium, with these columns:
 
@@ -38,23 +57,86 @@ def equilibria(
     - `type`: `node`, `focus`, `saddle`, `saddle-focus`, `non-hyperbolic`, or `continuum` for a curve of them;
     - one for each state, with a trailing underscore if the table uses that name itself;
     - `exponent`, the largest real part, and `eigenvalues`, largest first, less those of conserved totals;
-    - `invasion_<state>` for each population: its growth rate when rare, or NaN where it is present.
+    - `invasion_<state>` for each population: its growth rate when rare, or NaN where it is present;
+    - `jacobian`, if asked for: the matrix of d(equation i)/d(state j).
     """
-    recipe = make_plan(model, params=params, initial=initial).recipe
-    state = recipe.model.states[0]
-    family, value = Family.of(recipe, state), recipe.initial[state]
-    time, sizes = require_autonomous(family, value), family.sizes(np.zeros((0, family.n)))
-    warn_if_partial(family)
-    roots, continua = search(family, value, sizes, time)
-    totals = family.totals(sizes, np.array([value]), time)
-    present = (roots != 0) | ~family.populations
-    order = np.lexsort([*roots.T[::-1], *~present.T[::-1], present.sum(axis=1)])
-    rows = [_describe(family, value, time, roots[i], sizes, totals, continua[i]) for i in order]
-    invasion = [f"invasion_{name}" for name in family.names(family.populations)]
-    states = [
-        free_name(name, (*_OWN_COLUMNS, *invasion), family.model.states) for name in family.model.states
-    ]
-    return pd.DataFrame(rows, columns=[*_OWN_COLUMNS[:4], *states, *_OWN_COLUMNS[4:], *invasion])
+    if isinstance(model, xr.Dataset):
+        if params is not None or initial is not None:
+            raise BifsweepError("equilibria: a sweep brings its own parameters and starts. Leave them out.")
+        sets, seeds, cells = _from_sweep(model)
+    else:
+        (sets, seeds), cells = _from_model(make_plan(model, params=params, initial=initial).recipe), {}
+    absent = _absent(sets, present)
+    roots, continua = search(sets, seeds, absent=absent)
+    there = (roots.x != 0) | ~sets.populations[:, None]
+    order = np.lexsort([*roots.x[::-1], *~there[::-1], there.sum(axis=0), roots.which])
+    roots = roots.take(order)
+    return _table(sets, roots, continua[order], {k: v[roots.which] for k, v in cells.items()}, jacobian)
+
+
+def _sets(recipe: Recipe, parameters: Floats, starts: Floats) -> ParameterSets:
+    model = recipe.model
+    populations, angles = (
+        np.isin(model.states, names) for names in (recipe.settings.populations, model.angles)
+    )
+    sets = ParameterSets(
+        model, populations, parameters, starts, typical_sizes(starts, 0 * starts, populations, angles)
+    )
+    time = sets.autonomous_from()
+    if time is None:
+        raise BifsweepError(
+            f"{model.name}: its equations keep changing with t, so it has no equilibria. "
+            "Set the forcing to zero, or sweep it."
+        )
+    return replace(sets, time=time)
+
+
+def _from_model(recipe: Recipe) -> tuple[ParameterSets, Points]:
+    sets = _sets(recipe, *recipe.fill({}, (1,)))
+    starts = np.hstack(
+        [sets.starts, scattered_starts(sets.sizes[:, 0], sets.populations, sets.angles, _FURTHER_STARTS)]
+    )
+    which = np.zeros(starts.shape[1], np.int64)
+    return sets, _ends(which, compute(recipe.model, recipe.settings, sets.parameters[:, which], starts))
+
+
+def _from_sweep(ds: xr.Dataset) -> tuple[ParameterSets, Points, dict[str, np.ndarray]]:
+    recipe = labelled_recipe(ds, "equilibria")
+    if ds["regime"].size > MOST_CELLS:
+        raise BifsweepError(
+            f"equilibria: {ds['regime'].size:,} cells are more than the {MOST_CELLS:,} that it searches. "
+            "Select some, as with ds.isel."
+        )
+    ds = ds[["regime", "final", "mean"]].transpose(..., "start", "state", missing_dims="ignore")
+    cells = ds["regime"].isel(start=0, missing_dims="ignore")
+    sets, sizes = _sets(recipe, *recipe.inputs(cells)), {dim: ds.sizes[dim] for dim in cell_dimensions(cells)}
+    runs = {str(name): ds[name].values.reshape(ds["regime"].size, -1) for name in ds.data_vars}
+    ends = _ends(np.arange(len(sets)).repeat(ds.sizes.get("start", 1)), runs)
+    return sets, ends, {dim: ds[dim].variable.set_dims(sizes).values.ravel() for dim in sizes}
+
+
+def _ends(which: np.ndarray, runs: Mapping[str, np.ndarray]) -> Points:
+    """A stable equilibrium is where runs end, and an unstable one often near the mean of a cycle."""
+    x = np.where(np.isnan(runs["mean"]), runs["final"], runs["mean"]).T
+    return Points(which, x).take(~np.isin(runs["regime"].ravel(), (Regime.DIVERGED, Regime.FAILED)))
+
+
+def _absent(sets: ParameterSets, present: Sequence[str] | None) -> Bools | None:
+    states = sets.model.states
+    if present is None:
+        if 2 ** int(sets.populations.sum()) > most_faces(sets.n):
+            warnings.warn(
+                f"{sets.populations.sum()} populations have too many faces to search them all. Only the "
+                "fullest, the emptiest and those reached by successive invasions were searched.",
+                stacklevel=4,
+            )
+        return None
+    if isinstance(present, str) or not isinstance(present, Sequence):
+        raise BifsweepError(f"present: expected a list such as [{states[0]!r}] but got {present!r:.60}.")
+    for name in present:
+        if name not in states:
+            raise BifsweepError(f"present: unknown state {name!r:.60}. {suggest(str(name), states)}")
+    return sets.populations & np.array([name not in present for name in states])
 
 
 def free_name(name: str, reserved: tuple[str, ...], others: tuple[str, ...]) -> str:
@@ -64,31 +146,60 @@ def free_name(name: str, reserved: tuple[str, ...], others: tuple[str, ...]) -> 
     return label
 
 
-def _describe(
-    family: Family, value: float, time: float, x: Floats, sizes: Floats, totals: Floats, continuum: bool
-) -> list[Any]:
-    _, term_size, jacobian = (part[..., 0] for part in family.field(x[:, None], np.array([value]), time))
-    matrix, absent = jacobian * sizes / sizes[:, None], (x == 0) & family.populations
-    invasion = np.full(family.n, np.nan)
-    if np.isfinite(matrix).all():
-        values = np.linalg.eigvals(restricted(matrix, totals)).astype(complex)
-        values = values[np.lexsort([-values.imag, -values.real])]
-        face = family.faces(absent[:, None], sizes, np.array([value]), time)[:, 0]
-        for block in blocks(matrix, face):
-            invasion[block] = np.linalg.eigvals(matrix[np.ix_(block, block)]).real.max()
-        rate = max(abs(values).max(initial=0.0), (term_size / np.maximum(abs(x), sizes)).max())
-        scale = np.where(family.populations, abs(x), np.maximum(abs(x), 1e-2 * sizes))
-        if len(values) and is_singular(family, value, time, x, scale, len(totals)):
-            # A multiple root is found to half the digits, and so is its zero eigenvalue.
-            values[abs(values).argmin()] = 0.0
-        stability, kind = _classify(values, _ZERO * rate)
-    else:
-        values, stability, kind = np.full(family.n, np.nan, complex), "unknown", ""
-    present = family.names(~absent)
-    name = family.model._equilibrium_name(frozenset(present)) or ""
-    exponent = values[0].real if len(values) else 0.0
-    words = [name, "+".join(present), stability, "family" if continuum else kind]
-    return [*words, *(x + 0.0), exponent, tuple(values.tolist()), *(invasion[family.populations] + 0.0)]
+def _table(
+    sets: ParameterSets, roots: Points, continua: Bools, cells: Mapping[str, np.ndarray], with_jacobian: bool
+) -> pd.DataFrame:
+    model, field, sizes = sets.model, sets.field(roots.which), sets.sizes[:, roots.which]
+    jacobian, absent = field.jacobian(roots.x), (roots.x == 0) & sets.populations[:, None]
+    matrices = (jacobian * sizes / sizes[:, None]).transpose(2, 0, 1)
+    rates = (field.rates(roots.x)[1] / np.maximum(abs(roots.x), sizes)).max(axis=0)
+    invasion, singular = _invasion_rates(sets, roots, matrices), is_singular(sets, roots)
+    rows = []
+    for k, matrix in enumerate(matrices):
+        values, stability, kind = np.full(sets.n, np.nan, complex), "unknown", ""
+        if np.isfinite(matrix).all():
+            values = _eigenvalues(matrix, sets.totals[roots.which[k]] * sizes[:, k], singular[k])
+            stability, kind = _classify(values, _ZERO * abs(values).max(initial=rates[k]))
+        present = [name for name, gone in zip(model.states, absent[:, k], strict=True) if not gone]
+        row: list[Any] = [model._equilibrium_name(frozenset(present)) or "", "+".join(present), stability]
+        row += [
+            "family" if continua[k] else kind,
+            *(roots.x[:, k] + 0.0),
+            values[0].real if len(values) else 0.0,
+        ]
+        rows.append([*row, tuple(values.tolist()), *(invasion[k, sets.populations] + 0.0)])
+
+    later = (*_OWN_COLUMNS[4:], *(f"invasion_{name}" for name in np.array(model.states)[sets.populations]))
+    reserved = (*_OWN_COLUMNS, *later, *["jacobian"] * with_jacobian)
+    states = [free_name(name, reserved, model.states) for name in model.states]
+    frame = pd.DataFrame(rows, columns=[*_OWN_COLUMNS[:4], *states, *later])
+    if with_jacobian:
+        frame["jacobian"] = list(jacobian.transpose(2, 0, 1))
+    for place, (dim, values) in enumerate(cells.items()):
+        frame.insert(place, free_name(dim, tuple(frame.columns), tuple(cells)), values)
+    return frame
+
+
+def _eigenvalues(matrix: Floats, totals: Floats, singular: bool) -> Complex:
+    values = np.linalg.eigvals(restricted(matrix, np.linalg.qr(totals.T)[0].T if len(totals) else totals))
+    if singular and len(values):
+        # A multiple root is found to half the digits, and so is its zero eigenvalue.
+        values[abs(values).argmin()] = 0.0
+    return values[np.lexsort([-values.imag, -values.real])].astype(complex)
+
+
+def _invasion_rates(sets: ParameterSets, roots: Points, matrices: Floats) -> Floats:
+    """As [root, state]. Roots with the same zeros in their states and matrices have the same groups."""
+    rates, absent = np.full(roots.x.T.shape, np.nan), (roots.x.T == 0) & sets.populations
+    known = np.flatnonzero(np.isfinite(matrices).all(axis=(1, 2)) & absent.any(axis=1))
+    zeros = np.hstack([absent, (matrices == 0).reshape(len(absent), sets.n**2)])[known]
+    _, first, kind = np.unique(zeros, axis=0, return_index=True, return_inverse=True)
+    for number, k in enumerate(known[first]):
+        alike, face = known[kind.ravel() == number], sets.take(roots.which[k, None]).faces(absent[k, :, None])
+        for group in blocks(matrices[k], face[:, 0]):
+            leading = np.linalg.eigvals(matrices[np.ix_(alike, group, group)]).real.max(axis=1)
+            rates[np.ix_(alike, group)] = leading[:, None]
+    return rates
 
 
 def _classify(values: Complex, zero: float) -> tuple[str, str]:
@@ -98,5 +209,5 @@ def _classify(values: Complex, zero: float) -> tuple[str, str]:
         return stability, "non-hyperbolic"
     # The slowest mode on each side shapes the approach and the escape.
     slowest = [*values[growing][-1:], *values[~growing][:1]]
-    spiral = any(abs(value.imag) > 1e-6 * abs(value) for value in slowest)
+    spiral = any(abs(value.imag) > _REAL * abs(value) for value in slowest)
     return stability, (("node", "focus"), ("saddle", "saddle-focus"))[len(slowest) - 1][spiral]

@@ -9,7 +9,8 @@ from bifsweep._continuation.cycle_curve import CycleCurve
 from bifsweep._engine.arrays import Floats, wrap
 from bifsweep._engine.cells import trajectories
 from bifsweep._engine.outcomes import Reason, Regime
-from bifsweep._plan.family import Family, generic_points
+from bifsweep._plan.family import Family
+from bifsweep._plan.parameter_sets import generic_points
 
 # As a share of each state's size: enough to leave an unstable state, and to let an extinct population return.
 NUDGE = 1e-4
@@ -59,7 +60,7 @@ def nudged(family: Family, values: Floats, x: Floats, sizes: Floats, share: floa
 def admissible(family: Family, values: Floats, x: Floats, sizes: Floats) -> Floats:
     """With the absent populations and the conserved totals of the model's own start."""
     own, both = family.inputs(values)[1], np.array([values.min(), values.max() * 1.001 + 1e-9])
-    never = family.faces(own[:, :1] == 0, sizes, both) & family.populations[:, None]
+    never = family.sets(both, sizes).faces(own[:, :1] == 0) & family.populations[:, None]
     x, totals = np.where(never, 0.0, x), family.totals(sizes, both) / sizes
     for i in range(x.shape[1] * bool(len(totals))):
         # Populations give way in proportion, so that a rare one is not pushed through zero.

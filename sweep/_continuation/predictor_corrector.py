@@ -12,8 +12,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from bifsweep._continuation.subspaces import restricted
 from bifsweep._engine.arrays import Bools, Complex, Floats
-from bifsweep._plan.family import Family, restricted
+from bifsweep._plan.family import Family
 
 _ITERATIONS = 8
 # The cosine of the sharpest turn in one step.
@@ -58,11 +59,11 @@ class Curve(ABC):
         # A face or a law that holds only at this very value is of no use for leaving it.
         nearby = self.values(np.array([0.0, 1e-3]))
         zero = np.column_stack([x == 0, family.start(value) == 0])
-        self.absent, never = family.faces(zero, sizes, nearby, time).T
+        self.absent, never = family.sets(nearby, sizes, time).faces(zero).T
         self.free: Bools = ~self.absent
         # As in a sweep, populations that are absent from the start have no say in stability.
         self.kept: Bools = ~(never & self.absent & family.populations)
-        self.totals = family.totals(sizes, nearby, time)
+        self.totals = family.totals(sizes, nearby)
 
     def values(self, places: Floats) -> Floats:
         return self.origin * np.exp(self.unit * places) if self.log else self.origin + self.unit * places

@@ -1,223 +1,226 @@
-"""A search for all equilibria: Newton's method from many guesses, on every face."""
+"""A search for all equilibria: Newton's method from many guesses, on every face.
+
+A face is a set of populations that stay absent once they are. The search misses an equilibrium whose basin
+under Newton's method holds no guess, so the ends of runs are among the guesses.
+"""
 
 import warnings
+from dataclasses import dataclass
 from itertools import chain, combinations, islice
 
 import numpy as np
 
-from bifsweep._engine.arrays import Bools, Floats, wrap
-from bifsweep._engine.field import solve
-from bifsweep._errors import BifsweepError
-from bifsweep._plan.family import Family
+from bifsweep._engine.arrays import TINY, Bools, Floats, Ints, wrap
+from bifsweep._plan.parameter_sets import ParameterSets
 
 MOST_FACES = 4096
 MOST_ON_A_FACE = 100
-# Guesses times states squared, for the whole search and for one batch.
+# Beyond so many states, the faces that are searched fall with the square of their number.
+_SMALL_MODEL = 16
+# Guesses times states for the search of one set, and guesses times states squared that are held at once.
 _WORK, _BATCH = 100_000, 1_000_000
-_FEWEST_GUESSES, _MOST_GUESSES = 3, 600
-_ITERATIONS = 60
-_DECADES = 4.0
-_SAME, _SAME_IF_SINGULAR = 1e-6, 1e-3
+# On one face. Many sets share the work of one, but each keeps the last number.
+_FEWEST_GUESSES, _MOST_GUESSES, _GUESSES_AMONG_MANY = 3, 600, 12
+# Guesses reach so many decades from the states' sizes, and the nearest scatter by so many.
+_DECADES, _SCATTER = 4.0, 0.3
+# Damped steps, and further ones that a multiple root needs.
+_ITERATIONS, _POLISHING_ITERATIONS = 60, 90
+# Shares of a state's size: the least scale of its steps, the least against which two roots are compared, and
+# what an invader is guessed to reach.
+_LEAST_STEP, _LEAST_SCALE, _INVADER = 1e-3, 1e-2, 0.1
+# Beyond so many sizes, a rate such as exp(-x) may be zero only because it underflows.
+_FAR_OUT = 20
+# Two roots are one within these shares: above the error of a simple root, and of a triple one.
+_SAME, _SAME_IF_SINGULAR = 1e-7, 1e-3
 # More singular roots than this on one face are points of a curve of equilibria.
 _CONTINUUM = 4
+# A row of the Jacobian vanishes if it is under this share of its value a little way off. That way is so many
+# times the root's rounding error, within these shares of the state.
+_VANISHING, _BEYOND_ROUNDING, _NEAREST, _FARTHEST = 1e-2, 1e3, 1e-6, 1e-2
+# Rows may be nearly parallel only because some rates are far faster than others, so that takes much less.
+_PARALLEL = 1e-8
 
 
-def autonomous_from(family: Family, values: Floats) -> float | None:
-    """A time from which the equations no longer depend on t, if there is one."""
-    if not family.has_clock:
-        return 0.0
-    sizes, last = family.sizes(np.zeros((0, family.n))), float(family.last_switch(values).max())
-    times = (2 * last + wait for wait in (1.0, 1e3, 1e6, 1e9))
-    return next((time for time in times if family.forcing(values, sizes, time).autonomous.all()), None)
+@dataclass(frozen=True)
+class Points:
+    """States in columns, each with the number of its parameter set."""
 
+    which: Ints
+    x: Floats
 
-def require_autonomous(family: Family, value: float) -> float:
-    time = autonomous_from(family, np.array([value]))
-    if time is None:
-        raise BifsweepError(
-            f"{family.model.name}: its equations keep changing with t, so it has no equilibria. "
-            "Set the forcing to zero, or sweep it."
+    def take(self, chosen: Ints | Bools) -> "Points":
+        return Points(self.which[chosen], self.x[:, chosen])
+
+    def join(self, *others: "Points") -> "Points":
+        return Points(
+            *(np.hstack([getattr(part, name) for part in (self, *others)]) for name in ("which", "x"))
         )
-    return time
 
 
 def search(
-    family: Family, value: float, sizes: Floats, time: float, effort: float = 1.0
-) -> tuple[Floats, Bools]:
-    """Equilibria with no negative population, one a row, and which of them stand for a whole curve."""
-    most = max(2, int(_most_faces(family) * effort**3))
-    faces = _faces(family, value, sizes, time, most)
-    each = int(np.clip(effort * _WORK / (faces.shape[1] * family.n), _FEWEST_GUESSES, effort * _MOST_GUESSES))
-    totals, size = family.totals(sizes, np.array([value]), time), max(64, _BATCH // family.n**2)
+    sets: ParameterSets, seeds: Points | None = None, effort: float = 1.0, absent: Bools | None = None
+) -> tuple[Points, Bools]:
+    """Equilibria with no negative population, and which of them stand for a whole curve.
 
-    def roots_from(guesses: Floats, absent: Bools) -> Floats:
-        parts = [slice(i, i + size) for i in range(0, guesses.shape[1], size)]
-        guesses = np.where(absent, 0.0, guesses)
-        return np.hstack(
-            [_newton(family, value, time, guesses[:, p], absent[:, p], sizes, totals) for p in parts]
-        )
-
-    roots = new = roots_from(_guesses(family, sizes, faces.shape[1], each), faces.repeat(each, axis=1))
-    # Where faces were left out, communities are also built up one invader at a time, as in nature.
-    tried = {face.tobytes() for face in faces.T}
-    while most < 2 ** int(family.populations.sum()) and len(tried) < 2 * most + family.n and new.size:
-        guesses = [
-            x
-            for x in _invaded(family, value, time, new, sizes)
-            if _is_new((x == 0) & family.populations, tried)
-        ]
-        if not guesses:
-            break
-        new = roots_from(np.array(guesses).T, (np.array(guesses).T == 0) & family.populations[:, None])
-        roots = np.hstack([roots, new])
-    roots[family.angles] = wrap(roots[family.angles])
-    roots = roots[:, ~(roots[family.populations] < 0).any(axis=0)]
-    return _distinct(family, value, time, roots, sizes, len(totals))
+    With `absent`, only those that lack exactly these populations.
+    """
+    most = max(2, int(most_faces(sets.n) * effort**3))
+    faces = _faces(sets, most) if absent is None else absent[:, None]
+    each = int(np.clip(effort * _WORK / (faces.shape[1] * sets.n), _FEWEST_GUESSES, effort * _MOST_GUESSES))
+    each = max(min(each, _GUESSES_AMONG_MANY), each // len(sets))
+    pattern = np.where(faces.repeat(each, axis=1), 0.0, _guesses(sets, faces.shape[1], each))
+    found = []
+    for part in np.array_split(np.arange(len(sets)), min(len(sets), 1 + len(sets) * pattern.size // _BATCH)):
+        which = part.repeat(pattern.shape[1])
+        found.append(_solve(sets, Points(which, np.tile(pattern, len(part)) * sets.sizes[:, which])))
+    if seeds is not None:
+        found.append(_solve(sets, seeds if absent is None else _onto_face(sets, seeds, absent)))
+    roots = Points.join(*found)
+    if absent is None and most < 2 ** int(sets.populations.sum()):
+        roots = _assembled(sets, roots, faces, 2 * most + sets.n)
+    roots.x[sets.angles] = wrap(roots.x[sets.angles])
+    return _distinct(sets, roots)
 
 
-def _most_faces(family: Family) -> int:
-    return min(MOST_FACES, max(2 * family.n + 2, MOST_FACES * 16**2 // family.n**2))
+def most_faces(n: int) -> int:
+    return min(MOST_FACES, max(2 * n + 2, MOST_FACES * _SMALL_MODEL**2 // n**2))
 
 
-def warn_if_partial(family: Family) -> None:
-    if 2 ** int(family.populations.sum()) > _most_faces(family):
-        warnings.warn(
-            f"{family.populations.sum()} populations have too many faces to search them all. Only the "
-            "fullest, the emptiest and those reached by successive invasions were searched.",
-            stacklevel=4,
-        )
-
-
-def _invaded(family: Family, value: float, time: float, roots: Floats, sizes: Floats) -> list[Floats]:
-    """Each equilibrium with its fastest invader added."""
-    roots = roots[:, np.unique(roots == 0, axis=1, return_index=True)[1]]
-    growth = np.einsum("iir->ri", family.field(roots, np.full(roots.shape[1], value), time)[2])
-    growth = np.where((roots.T == 0) & family.populations, np.nan_to_num(growth), 0.0)
-    added = np.eye(family.n)[growth.argmax(axis=1)] * 0.1 * sizes
-    return list((roots.T + added)[growth.max(axis=1) > 0])
-
-
-def _is_new(face: Bools, tried: set[bytes]) -> bool:
-    known = face.tobytes() in tried
-    tried.add(face.tobytes())
-    return not known
-
-
-def _faces(family: Family, value: float, sizes: Floats, time: float, most: int) -> Bools:
-    """The sets of populations that stay absent once they are, one in each column."""
-    members = np.flatnonzero(family.populations)
+def _faces(sets: ParameterSets, most: int) -> Bools:
+    """One in each column."""
+    members = np.flatnonzero(sets.populations)
     count = len(members)
     # Where there are too many, the fullest and the emptiest communities come first.
     counts = sorted(range(count + 1), key=lambda k: min(k, count - k))
     chosen = list(islice(chain.from_iterable(combinations(members, k) for k in counts), most))
-    zero = np.zeros((family.n, len(chosen)), bool)
+    zero = np.zeros((sets.n, len(chosen)), bool)
     for column, states in enumerate(chosen):
         zero[list(states), column] = True
-    parts = np.array_split(zero, 1 + 4 * zero.size * family.n // _BATCH, axis=1)
-    return np.unique(
-        np.hstack([family.faces(part, sizes, np.array([value]), time) for part in parts]), axis=1
-    )
+    # Sets differ in their faces where a parameter is zero in one of them.
+    kinds = np.unique(np.vstack([sets.parameters == 0, np.ones(len(sets), bool)]), axis=1, return_index=True)[
+        1
+    ]
+    parts = np.array_split(zero, 1 + zero.size // _WORK, axis=1)
+    return np.unique(np.hstack([sets.take(k[None]).faces(part) for k in kinds for part in parts]), axis=1)
 
 
-def _guesses(family: Family, sizes: Floats, faces: int, each: int) -> Floats:
-    """From the states' own sizes out to many decades either side."""
-    random, shape = np.random.default_rng(0), (family.n, faces * each)
+def _guesses(sets: ParameterSets, faces: int, each: int) -> Floats:
+    """In the states' own sizes, from 1 out to many decades either side."""
+    random, shape = np.random.default_rng(0), (sets.n, faces * each)
     reach = np.tile(np.linspace(0, 1, each) ** 1.5, faces) * _DECADES
     # Half of the spread is shared, since a poor start is often too small or too large as a whole.
     decades = reach * (random.uniform(-1, 1, shape) + random.uniform(-1, 1, shape[1])) / 1.5
-    x = sizes[:, None] * 10 ** (decades + random.uniform(-0.3, 0.3, shape))
-    x *= np.where(family.populations[:, None], 1.0, random.choice([-1.0, 1.0], shape))
-    x[~family.populations, ::each] = 0.0
-    return np.where(family.angles[:, None], random.uniform(-np.pi, np.pi, shape), x)
+    x = 10 ** (decades + random.uniform(-_SCATTER, _SCATTER, shape))
+    x *= np.where(sets.populations[:, None], 1.0, random.choice([-1.0, 1.0], shape))
+    x[~sets.populations, ::each] = 0.0
+    return np.where(sets.angles[:, None], random.uniform(-np.pi, np.pi, shape), x)
 
 
-def _newton(
-    family: Family, value: float, time: float, x: Floats, absent: Bools, sizes: Floats, totals: Floats
-) -> Floats:
-    """The roots that the guesses lead to. Rates are per capita, or most would lead to another face."""
-    identity, done = np.eye(family.n)[..., None], []
-    pull = totals.T @ totals * sizes[:, None] / sizes
-    start, positive = family.start(value)[:, None], family.populations[:, None]
-    blocked = np.zeros(x.shape[1], int)
-    for _ in range(_ITERATIONS):
-        rates, term_size, jacobian = family.field(x, np.full(x.shape[1], value), time)
-        scale = np.where(positive & ~absent, x, np.maximum(abs(x), 1e-3 * sizes[:, None]))
-        scale[family.angles] = 1.0
-        jacobian = jacobian - identity * np.where(positive & ~absent, rates / x, 0)
-        if len(totals):
-            speed = np.nan_to_num(term_size / scale).max(axis=0) + 1e-300
-            rates, jacobian = rates - speed * (pull @ (x - start)), jacobian - speed * pull[..., None]
-        matrix = np.where(absent[:, None] | absent, identity, jacobian * scale)
-        largest = abs(matrix).max(axis=1) + 1e-300
-        step, _, leftover = solve(matrix / largest[:, None], np.where(absent, 0.0, -rates / largest), 1e-13)
-        length = abs(step).max(axis=0)
-        converged = (length < 1e-8) & (leftover < 1e-9)
-        # A population may shrink a hundredfold in a step. One that keeps doing so has no root on this face.
-        floored = positive & (step < -0.99)
-        blocked += floored.any(axis=0)
-        moved = x + np.where(floored, -0.99, step / np.maximum(1.0, length / 1e3)) * scale
-        done.append(moved[:, converged])
-        going = (length >= 1e-8) & np.isfinite(moved).all(axis=0) & (blocked < 12)
-        x, absent, blocked = moved[:, going], absent[:, going], blocked[going]
-        if not going.any():
-            break
-    roots = _polished(family, value, time, np.hstack(done), sizes)
-    # A face may be too small to hold the conserved totals.
-    off, terms = (
-        totals @ ((roots - start) / sizes[:, None]),
-        abs(totals) @ ((abs(roots) + abs(start)) / sizes[:, None]),
-    )
-    return roots[:, (abs(off) <= 1e-7 * terms + 1e-12).all(axis=0)]
+def _onto_face(sets: ParameterSets, points: Points, absent: Bools) -> Points:
+    lacking = sets.populations[:, None] & ~(points.x > 0)
+    x = np.where(lacking, _INVADER * sets.sizes[:, points.which], points.x)
+    return Points(points.which, np.where(absent[:, None], 0.0, x))
 
 
-def _polished(family: Family, value: float, time: float, x: Floats, sizes: Floats) -> Floats:
-    """The engine's own method has the last word. It also makes zeros exact."""
-    count = x.shape[1]
-    if not count:
-        return x
-    scale = np.where(family.populations[:, None], abs(x), np.maximum(abs(x), sizes[:, None]))
-    # Slow convergence to a multiple root at zero ends just short of it.
-    x = np.where(family.populations[:, None] | (abs(x) > 1e-10 * scale), x, 0.0)
-    roots = family.at(np.full(count, value), time).roots(x, scale, 90)
-    x = roots.x[: family.n]
-    # Far out, a rate such as exp(-x) is zero only because it underflows.
-    flat = ~roots.jacobian.any(axis=(0, 1)) & (abs(x) > 20 * sizes[:, None]).any(axis=0)
-    return x[:, roots.found & ~flat]
+def _assembled(sets: ParameterSets, roots: Points, faces: Bools, most: int) -> Points:
+    """Where faces were left out, communities are also built up one invader at a time, as in nature."""
+    searched, tried, new = {face.tobytes() for face in faces.T}, set[tuple[int, bytes]](), roots
+    while len(new.which) and len(searched) + len(tried) / len(sets) < most:
+        new = new.take(np.unique(np.vstack([new.which, new.x == 0]), axis=1, return_index=True)[1])
+        growth = np.einsum("iir->ir", sets.field(new.which).jacobian(new.x))
+        growth = np.where((new.x == 0) & sets.populations[:, None], np.nan_to_num(growth), 0.0)
+        invader = np.eye(sets.n)[:, growth.argmax(axis=0)] * _INVADER * sets.sizes[:, new.which]
+        guesses = Points(new.which, new.x + invader).take(growth.max(axis=0) > 0)
+        keys = zip(
+            guesses.which.tolist(), (x.tobytes() for x in (guesses.x.T == 0) & sets.populations), strict=True
+        )
+        fresh = {key: k for k, key in enumerate(keys) if key not in tried and key[1] not in searched}
+        tried.update(fresh)
+        new = _solve(sets, guesses.take(np.array([*fresh.values()], int)))
+        roots = roots.join(new)
+    return roots
 
 
-def _distinct(
-    family: Family, value: float, time: float, roots: Floats, sizes: Floats, conserved: int
-) -> tuple[Floats, Bools]:
-    kept: list[Floats] = []
-    continua: list[bool] = []
-    floor = np.where(family.populations, 0.0, np.where(family.angles, 1.0, 1e-2 * sizes))
-    roots = roots[:, np.argsort(abs(roots.T / sizes).max(axis=1), kind="stable")].T
-    face = np.unique((roots == 0) & family.populations, axis=0, return_inverse=True)[1].ravel()
-    for number in np.unique(face):
-        left, regular, singular = roots[face == number], list[Floats](), list[Floats]()
-        while len(left) and len(regular) < MOST_ON_A_FACE:
-            root, scale = left[0], np.maximum(abs(left[0]), floor)
-            degenerate = is_singular(family, value, time, root, scale, conserved)
-            (singular if degenerate else regular).append(root)
-            gap = np.where(family.angles, wrap(left - root), left - root)
-            left = left[(abs(gap) > (_SAME_IF_SINGULAR if degenerate else _SAME) * scale).any(axis=1)]
-        if len(left):
+def _solve(sets: ParameterSets, guesses: Points) -> Points:
+    """The roots that the guesses lead to. A population that is zero in a guess stays so."""
+    usable = np.isfinite(guesses.x).all(axis=0) & (guesses.x[sets.populations] >= 0).all(axis=0)
+    parts = np.array_split(np.flatnonzero(usable), 1 + guesses.x.size * sets.n // _BATCH)
+    return Points.join(*(_solve_batch(sets, guesses.take(part)) for part in parts))
+
+
+def _solve_batch(sets: ParameterSets, guesses: Points) -> Points:
+    (which, x), populations = (guesses.which, guesses.x), sets.populations[:, None]
+    scale = np.where(populations, x, np.where(sets.angles[:, None], 1.0, _LEAST_STEP * sets.sizes[:, which]))
+    rough = sets.field(which).roots(x, scale, _ITERATIONS, _totals(sets, which), populations & (x > 0))
+    which, x = which[rough.converged], rough.x[:, rough.converged]
+    # Against the states' sizes, the undamped method also makes zeros exact.
+    sizes = sets.sizes[:, which]
+    scale = np.where(populations, abs(x), np.maximum(abs(x), sizes))
+    roots = sets.field(which).roots(x, scale, _POLISHING_ITERATIONS, _totals(sets, which))
+    flat = ~roots.jacobian.any(axis=(0, 1)) & (abs(roots.x) > _FAR_OUT * sizes).any(axis=0)
+    on_face = (np.sign(roots.x) == np.sign(x))[sets.populations].all(axis=0)
+    return Points(which, roots.x).take(roots.found & ~flat & on_face)
+
+
+def _totals(sets: ParameterSets, which: Ints) -> Floats | None:
+    """Each conserved total, with its value at the start, in the row of its own first state."""
+    numbers, place = np.unique(which, return_inverse=True)
+    if not any(len(sets.totals[k]) for k in numbers):
+        return None
+    rows = np.zeros((sets.n, sets.n + 1, len(numbers)))
+    for column, k in enumerate(numbers):
+        weights = sets.totals[k]
+        rows[(weights != 0).argmax(axis=1), :, column] = np.column_stack(
+            [weights, weights @ sets.starts[:, k]]
+        )
+    return rows[..., place]
+
+
+def _distinct(sets: ParameterSets, roots: Points) -> tuple[Points, Bools]:
+    """Each round keeps the root nearest to zero on every face of every set, and drops its copies."""
+    rates, term_size = sets.field(roots.which).rates(roots.x)
+    distance = abs(roots.x / sets.sizes[:, roots.which]).max(axis=0).astype(np.float32)
+    # Of copies, the one with the least residual.
+    roots = roots.take(np.lexsort([(abs(rates) / (term_size + TINY)).max(axis=0), distance]))
+    keys = np.vstack([roots.which, (roots.x == 0) & sets.populations[:, None]])
+    face, scale = np.unique(keys, axis=1, return_inverse=True)[1].ravel(), _scale(sets, roots)
+    (kept, singular), left = np.zeros((2, len(face)), bool), np.arange(len(face))
+    while len(left):
+        _, first, team = np.unique(face[left], return_index=True, return_inverse=True)
+        leaders, leader = left[first], left[first][team]
+        kept[leaders], singular[leaders] = True, is_singular(sets, roots.take(leaders))
+        gap = roots.x[:, left] - roots.x[:, leader]
+        gap[sets.angles] = wrap(gap[sets.angles])
+        left = left[
+            (abs(gap) > np.where(singular[leader], _SAME_IF_SINGULAR, _SAME) * scale[:, leader]).any(axis=0)
+        ]
+        full = np.bincount(face, kept & ~singular)[face[left]] >= MOST_ON_A_FACE
+        if full.any():
             warnings.warn(f"Only the {MOST_ON_A_FACE} equilibria nearest to zero are listed.", stacklevel=2)
-        continuum = len(singular) > _CONTINUUM
-        singular = [singular[len(singular) // 2]] if continuum else singular
-        kept += regular + singular
-        continua += [False] * len(regular) + [continuum] * len(singular)
-    return np.array(kept).reshape(-1, family.n), np.array(continua, bool)
+        left = left[~full]
+    continuum = singular & (np.bincount(face, singular)[face] > _CONTINUUM)
+    for number in np.unique(face[continuum]):
+        members = np.flatnonzero(continuum & (face == number))
+        kept[np.delete(members, len(members) // 2)] = False
+    return roots.take(kept), continuum[kept]
 
 
-def is_singular(family: Family, value: float, time: float, x: Floats, scale: Floats, conserved: int) -> bool:
-    """Whether the Jacobian lacks more directions than are conserved. Rows count against their size nearby."""
+def _scale(sets: ParameterSets, points: Points) -> Floats:
+    least = np.where(sets.angles[:, None], 1.0, _LEAST_SCALE * sets.sizes[:, points.which])
+    return np.maximum(abs(points.x), np.where(sets.populations[:, None], 0.0, least))
+
+
+def is_singular(sets: ParameterSets, roots: Points) -> Bools:
+    """Whether the Jacobian of the states present lacks more directions than there are conserved totals."""
+    field, scale = sets.field(roots.which), _scale(sets, roots)
     free = scale > 0
-    jacobian = family.field(np.column_stack([x, x + 0.01 * scale]), np.full(2, value), time)[2]
-    matrices = (jacobian * scale[:, None])[np.ix_(free, free)]
-    if not (free.any() and np.isfinite(matrices).all()):
-        return False
-    matrix = matrices[..., 0] / (abs(matrices).max(axis=(1, 2))[:, None] + 1e-300)
-    # With several states, rows may be nearly parallel only because some rates are far faster than others.
-    vanishing = np.count_nonzero(abs(matrix).max(axis=1) < 1e-5)
-    return int(max(vanishing, np.count_nonzero(np.linalg.svd(matrix, compute_uv=False) < 1e-8))) > conserved
+    here = np.where(free[:, None] & free, field.jacobian(roots.x) * scale, 0.0)
+    rows = abs(here).max(axis=1)
+    rounding = np.where(free, np.finfo(float).eps * field.rates(roots.x)[1] / (rows + TINY), 0.0).max(axis=0)
+    beside = roots.x + np.clip(_BEYOND_ROUNDING * rounding, _NEAREST, _FARTHEST) * scale
+    nearby = abs(np.where(free[:, None] & free, field.jacobian(beside) * scale, 0.0)).max(axis=1)
+    finite = np.isfinite(rows + nearby).all(axis=0)
+    vanishing = (free & (rows <= _VANISHING * nearby)).sum(axis=0)
+    matrices = np.where(finite, here / (np.maximum(rows, nearby)[:, None] + TINY), 0.0).transpose(2, 0, 1)
+    parallel = (np.linalg.svd(matrices, compute_uv=False) < _PARALLEL).sum(axis=1) - (~free).sum(axis=0)
+    return finite & (np.maximum(vanishing, parallel) > [len(sets.totals[k]) for k in roots.which])

@@ -9,8 +9,9 @@ from bifsweep._continuation.cycle_curve import CycleCurve
 from bifsweep._continuation.equilibrium_curve import EquilibriumCurve
 from bifsweep._continuation.normal_forms import Expansion, branch_point, first_lyapunov
 from bifsweep._continuation.predictor_corrector import Crossing, Curve
+from bifsweep._continuation.subspaces import blocks
 from bifsweep._engine.arrays import Bools, Floats
-from bifsweep._plan.family import blocks, generic_points
+from bifsweep._plan.parameter_sets import generic_points
 
 UNKNOWN, BASIN = "unknown", "basin"
 SUPERCRITICAL, SUBCRITICAL = "supercritical", "subcritical"
@@ -92,7 +93,7 @@ def _at_rest(curve: EquilibriumCurve, crossing: Crossing, blank: Event) -> Event
         return replace(blank, kind="fold", detail=f"{subject} meets another and both vanish")
 
     matrix = family.field(x[:, None], np.array([blank.value]), curve.time)[2][..., 0]
-    face = family.faces(absent[:, None], curve.sizes, np.array([blank.value]), curve.time)[:, 0]
+    face = family.sets(np.array([blank.value]), curve.sizes, curve.time).faces(absent[:, None])[:, 0]
     groups = _invaders(curve, matrix, face, exponent.real)
     invader = _with_dependants(curve, matrix, face, groups)
     if crossing.test_functions == {"zero"} and not groups:

@@ -51,7 +51,7 @@ class Tracer:
         self.branches: list[Branch] = []
         self.special_points: list[SpecialPoint] = []
         zero = (family.start(lo) == 0)[:, None]
-        self._never = family.faces(zero, sizes, np.array([lo, hi]), time)[:, 0] & family.populations
+        self._never = family.sets(np.array([lo, hi]), sizes, time).faces(zero)[:, 0] & family.populations
 
     def trace_all(self, seeds: Sequence[tuple[float, Floats]]) -> None:
         """`seeds` are known equilibria, each after its parameter."""
@@ -81,8 +81,8 @@ class Tracer:
         return float(np.clip(moved, self.lo, self.hi))
 
     def _search(self, value: float) -> list[tuple[float, Floats]]:
-        roots, continua = search(self.family, value, self.sizes, self.time, _EFFORT)
-        return [(value, x) for x in roots[~continua] if not x[self._never].any()]
+        roots, continua = search(self.family.sets(np.array([value]), self.sizes, self.time), effort=_EFFORT)
+        return [(value, x) for x in roots.x.T[~continua] if not x[self._never].any()]
 
     def gap(self, a: Floats, b: Floats) -> Floats:
         return abs(np.where(self.family.angles, wrap(a - b), a - b) / self.sizes).max(axis=-1)

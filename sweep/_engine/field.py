@@ -1,15 +1,16 @@
 """A model's equations as a vector field, for the search and the continuation of equilibria."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bifsweep._engine.compiled import system_of
 from bifsweep._model.model import Model
-from bifsweep.kernels.arrays import Floats
-from bifsweep.kernels.linalg.matrices import solve
+from bifsweep.kernels.arrays import Bools, Floats
 from bifsweep.kernels.solvers.newton import Roots, find_roots
 from bifsweep.kernels.systems.system import Forcing
 
-__all__ = ["Field", "Forcing", "solve"]
+__all__ = ["Field", "Forcing"]
 
 
 class Field:
@@ -17,6 +18,7 @@ class Field:
 
     def __init__(self, model: Model, parameters: Floats, time: Floats | float = 0.0) -> None:
         self._system = system = system_of(model)
+        self.has_clock = system.clock
         self._time = np.zeros(parameters.shape[1]) + time
         self._constants = system.constants(parameters, np.ones((system.states, len(self._time))))
 
@@ -31,11 +33,18 @@ class Field:
     def jacobian(self, x: Floats) -> Floats:
         return self._system.jacobian(self._with_clock(x), self._constants)[: len(x), : len(x)]
 
-    def roots(self, x: Floats, scale: Floats, iterations: int) -> Roots:
-        scale = np.vstack([scale, np.zeros((int(self._system.clock), x.shape[1]))])
-        return find_roots(
-            self._system, self._with_clock(x), scale, self._constants, np.full(x.shape[1], float(iterations))
+    def roots(
+        self, x: Floats, scale: Floats, iterations: int, totals: Floats | None, positive: Bools | None = None
+    ) -> Roots:
+        """As `newton.find_roots`, from the guesses x."""
+        scale, most = (
+            np.vstack([scale, np.zeros((int(self._system.clock), x.shape[1]))]),
+            np.full(x.shape[1], iterations),
         )
+        roots = find_roots(
+            self._system, self._with_clock(x), scale, self._constants, most, totals=totals, positive=positive
+        )
+        return replace(roots, x=roots.x[: len(x)])
 
     def forcing(self, x: Floats) -> Forcing:
         """How the equations depend on t from now on."""

@@ -13,6 +13,7 @@ from bifsweep._files.toml import parse_toml
 from bifsweep._model.expressions.symbolic import Symbolic
 from bifsweep._model.spec import check
 from bifsweep._model.structure.analysis import analyse
+from bifsweep._model.structure.conservation import Conservation
 
 
 class Model:
@@ -152,6 +153,10 @@ class Model:
     @property
     def _symbolic(self) -> Symbolic:
         return self._analysis.symbolic
+
+    @cached_property
+    def _conservation(self) -> Conservation:
+        return Conservation(self._symbolic)
 
     def _populations_for(self, negative_start: bool) -> tuple[str, ...]:
         if self._spec.populations is not None:

@@ -9,6 +9,8 @@ _Rule = Callable[..., tuple[Node | float, ...]]
 
 # Where exp overflows inside a steep sigmoid, the sigmoid's derivative is 0 and not 0 * inf.
 _STEEPEST = 1e250
+# A term over this share of its own `term_size` has half its digits right.
+_FIRM = 1e-8
 
 
 def _call(name: str, x: Node, *others: Node | float) -> Node:
@@ -82,6 +84,11 @@ def term_size(roots: Sequence[Node], sizes: Mapping[Node, Node]) -> list[Node]:
 
     Rounding errors are about 1e-16 of this, so it tells a value that is small from one that is noise.
     """
+    size = _term_sizes(roots, sizes)
+    return [size[root] for root in roots]
+
+
+def _term_sizes(roots: Sequence[Node], sizes: Mapping[Node, Node]) -> dict[Node, Node]:
     size, fixed = dict(sizes), set[Node]()
     for node in in_order(roots, known=sizes):
         if fixed.issuperset(node.arguments):
@@ -97,4 +104,26 @@ def term_size(roots: Sequence[Node], sizes: Mapping[Node, Node]) -> list[Node]:
                 if is_sum or argument not in fixed:
                     total = total + size[argument] * node.graph.apply("abs", partial)
             size[node] = total
-    return [size[root] for root in roots]
+    return size
+
+
+def imbalance(roots: Sequence[Node], sizes: Mapping[Node, Node]) -> list[Node]:
+    """How far each root is from zero, as a share of those of its terms that are more than rounding.
+
+    `term_size` is no such measure: in (1 - u)*exp(v) - v at u = 1, the rounding of the first term could hide
+    any v. A product is as balanced as its best factor.
+    """
+    size, zero = _term_sizes(roots, sizes), roots[0].graph.number(0)
+    firm, share = dict[Node, Node](), dict[Node, Node]()
+    for node in in_order(roots):
+        kind, parts = node.operation, node.arguments
+        if kind in ("add", "sub", "neg"):
+            firm[node] = sum((firm[x] for x in parts), zero)
+        else:
+            firm[node] = _call("choose", _call("heav", abs(node) - _FIRM * size[node]), abs(node), zero)
+        if kind in ("mul", "div", "neg"):
+            own = _call("min", *(share[x] for x in parts)) if kind == "mul" else share[parts[0]]
+        else:
+            own = abs(node) / _call("choose", firm[node], firm[node], size[node])
+        share[node] = _call("choose", node, own, zero)
+    return [share[root] for root in roots]
