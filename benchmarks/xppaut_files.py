@@ -25,7 +25,8 @@ from scipy.integrate import solve_ivp
 
 import bifsweep
 from bifsweep._files.text import read_text
-from bifsweep._model.expressions.numeric import OPERATIONS, Point
+from bifsweep._model.expressions.numeric import Point
+from bifsweep._model.expressions.operations import OPERATIONS
 
 ROWS = 20
 # Of each state's largest size. XPPAUT writes single precision, and its fixed steps are first order at jumps.

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from bifsweep._engine.arrays import Floats
 from bifsweep._errors import BifsweepError
-from bifsweep._model.evaluate import _built, _symbols
 from bifsweep._model.expressions.algebra import subexpressions
 from bifsweep._model.expressions.scope import located
 from bifsweep._model.model import Model
@@ -22,8 +21,8 @@ def condition(model: Model, text: str) -> Callable[[Mapping[str, ArrayLike]], Fl
         raise BifsweepError(f"zero: expected an expression as text but got {type(text).__name__}.")
     with located("zero"):
         left, *right = sides = _sides(text)
-        used = set(subexpressions(*(_built(model, side) for side in sides)))
-        for name, symbol in _symbols(model).items():
+        used = set(subexpressions(*(model._evaluator.build(side) for side in sides)))
+        for name, symbol in model._evaluator.symbols.items():
             if symbol in used and name not in model.parameters:
                 raise BifsweepError(f"the expression depends on {name!r}. Write it in parameters alone.")
     return lambda values: model.evaluate(left, values) - sum(model.evaluate(side, values) for side in right)

@@ -1,61 +1,24 @@
 """SymPy expressions to the kernels' graph."""
 
-import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import sympy
 
-from bifsweep._model.expressions.symbolic import Bernoulli, Choose, Heav, Symbolic
+from bifsweep._model.expressions.operations import DEFINITIONS
+from bifsweep._model.expressions.symbolic import Choose, Heav, Symbolic
 from bifsweep.kernels.jit.codegen.graph import Graph, Node, in_order
 from bifsweep.kernels.systems.equations import Equations
 
 _LARGEST_MULTIPLIED_POWER = 64
-# Below this, a quotient of the form 0/0 is replaced by its series.
-_SERIES_RANGE = 0.01
 # About how many multiplications' time an operation takes to give its result.
 _DELAYS = {"neg": 0, "abs": 0, "add": 1, "sub": 1, "mul": 1, "div": 4, "sqrt": 5}
 _FUNCTION_DELAY = 12
-_SAME_NAME = ("exp", "log", "sin", "cos", "tanh", "asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh")
 _JUMPING = (Heav, Choose, sympy.sign, sympy.floor, sympy.ceiling, sympy.Mod)
 
 
 def _call(operation: str, x: Node, *others: Node | float) -> Node:
     return x.graph.apply(operation, x, *others)
-
-
-def _near_zero(x: Node, series: Node, quotient: Node) -> Node:
-    return _call("choose", _call("heav", _SERIES_RANGE - abs(x)), series, quotient)
-
-
-def _bernoulli(x: Node) -> Node:
-    z, finite = x * x, _call("min", x, 700)
-    return _near_zero(x, 1 - 0.5 * x + z * (1 / 12 - z * (1 / 720)), finite / _call("expm1", finite))
-
-
-def _sinc(x: Node) -> Node:
-    z = x * x
-    return _near_zero(x, 1 - z * (1 / 6 - z * (1 / 120)), _call("sin", x) / x)
-
-
-_FUNCTIONS: dict[type, Callable[..., Node]] = {
-    **{
-        getattr(sympy, name): functools.partial(_call, name) for name in (*_SAME_NAME, "erf", "erfc", "floor")
-    },
-    sympy.tan: lambda x: _call("sin", x) / _call("cos", x),
-    sympy.sinh: lambda x: 0.5 * (_call("expm1", x) - _call("expm1", -x)),
-    sympy.cosh: lambda x: 0.5 * (_call("exp", x) + _call("exp", -x)),
-    sympy.sinc: _sinc,
-    sympy.Abs: abs,
-    sympy.sign: lambda x: _call("heav", x) - _call("heav", -x),
-    sympy.ceiling: lambda x: -_call("floor", -x),
-    sympy.Mod: lambda a, b: a - b * _call("floor", a / b),
-    sympy.Min: lambda *xs: functools.reduce(functools.partial(_call, "min"), xs),
-    sympy.Max: lambda *xs: functools.reduce(functools.partial(_call, "max"), xs),
-    Bernoulli: _bernoulli,
-    Choose: functools.partial(_call, "choose"),
-    Heav: functools.partial(_call, "heav"),
-}
 
 
 def lower(model: Symbolic, angles: Sequence[bool], logarithms: bool = True) -> Equations:
@@ -124,7 +87,7 @@ class _Lowering:
         arguments = [self(argument) for argument in expression.args]
         if isinstance(expression, _JUMPING) and not self.jumps:
             self.jumps = not self.states.isdisjoint(in_order(arguments[:1]))
-        return _FUNCTIONS[type(expression)](*arguments)
+        return DEFINITIONS[type(expression)](self.graph.apply, *arguments)
 
     def _product(self, factors: Sequence[sympy.Expr]) -> Node:
         above, below = [], []

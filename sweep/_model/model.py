@@ -10,6 +10,7 @@ import sympy
 from numpy.typing import ArrayLike
 
 from bifsweep._files.toml import parse_toml
+from bifsweep._model.evaluate import Evaluator
 from bifsweep._model.expressions.symbolic import Symbolic
 from bifsweep._model.spec import check
 from bifsweep._model.structure.analysis import analyse
@@ -138,9 +139,7 @@ class Model:
         `values` holds numbers or arrays, which are broadcast together. A name that it leaves out has the
         model's own value or start, and `t` is 0. A comparison gives 1 or 0, and NaN stands for no real value.
         """
-        from bifsweep._model.evaluate import evaluate
-
-        return evaluate(self, expression, {} if values is None else values)
+        return self._evaluator(expression, {} if values is None else values)
 
     def to_toml(self) -> str:
         """The text of a model file that gives this model back exactly."""
@@ -153,6 +152,10 @@ class Model:
     @property
     def _symbolic(self) -> Symbolic:
         return self._analysis.symbolic
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(self._spec, self._symbolic)
 
     @cached_property
     def _conservation(self) -> Conservation:

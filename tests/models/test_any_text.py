@@ -11,7 +11,7 @@ from models.model_support import model_of, point, rates
 from bifsweep import BifsweepError, load_model
 from bifsweep._files.samples import read_samples
 from bifsweep._model.expressions.algebra import subexpressions
-from bifsweep._model.expressions.numeric import OPERATIONS
+from bifsweep._model.expressions.operations import OPERATIONS
 from bifsweep._model.expressions.printing import unparse
 from bifsweep._model.expressions.syntax import parse
 from bifsweep._model.model import model_from_text

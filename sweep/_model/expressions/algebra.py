@@ -13,7 +13,7 @@ import sympy
 from sympy import Expr, S
 
 from bifsweep._errors import BifsweepError
-from bifsweep._model.expressions.numeric import OPERATIONS, Point
+from bifsweep._model.expressions.numeric import Point, value_of
 from bifsweep._model.expressions.symbolic import Choose
 
 # A fraction longer than this is rounded to a double, so that arithmetic on constants stays quick.
@@ -126,13 +126,12 @@ def is_constant(expr: Expr) -> bool:
 
 def _fold(function: type, args: tuple[Expr, ...]) -> Expr:
     values = list(map(Point(), args))
-    try:
-        return number(float(OPERATIONS[function](*values)))
-    except (ArithmeticError, ValueError):
-        shown = [f"{value:g}" for value in values]
-        call = f"{function.__name__.lower()}({', '.join(shown)})"
-        what = "({})^({})".format(*shown) if function is sympy.Pow else call
-        raise BifsweepError(f"{what} is not a finite real number. Check the constants.") from None
+    if math.isfinite(value := value_of(function, values)):
+        return number(value)
+    shown = [f"{value:g}" for value in values]
+    call = f"{function.__name__.lower()}({', '.join(shown)})"
+    what = "({})^({})".format(*shown) if function is sympy.Pow else call
+    raise BifsweepError(f"{what} is not a finite real number. Check the constants.")
 
 
 def rebuild(expr: Expr, args: Iterable[Expr]) -> Expr:

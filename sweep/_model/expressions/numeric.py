@@ -1,31 +1,43 @@
-"""Floating-point values of expressions, for folding constants and for testing identities."""
+"""Floating-point values of expressions, at a point and on arrays."""
 
 import math
 import random
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 
+import numpy as np
 import sympy
 
-from bifsweep._model.expressions.symbolic import Bernoulli, Choose, Heav
+from bifsweep._model.expressions.operations import OPERATIONS
 
-_SAME_NAME = "exp log sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf erfc"
-OPERATIONS: dict[type, Callable[..., float]] = {
-    **{getattr(sympy, name): getattr(math, name) for name in _SAME_NAME.split()},
-    sympy.Add: lambda *terms: math.fsum(terms),
-    sympy.Mul: lambda *factors: math.prod(factors),
-    sympy.Pow: math.pow,
-    sympy.Abs: abs,
-    sympy.Min: min,
-    sympy.Max: max,
-    sympy.floor: math.floor,
-    sympy.ceiling: math.ceil,
-    sympy.Mod: lambda a, b: a % b,
-    sympy.sign: lambda x: (x > 0) - (x < 0),
-    sympy.sinc: lambda x: math.sin(x) / x if x else 1.0,
-    Bernoulli: lambda x: x / math.expm1(x) if x else 1.0,
-    Choose: lambda condition, a, b: a if condition else b,
-    Heav: lambda x: x >= 0,
-}
+
+def value_of(function: type, arguments: Iterable[float]) -> float:
+    """NaN where it is no finite real number."""
+    if function is sympy.Add:
+        # Exactly, so that terms which cancel leave zero.
+        with suppress(ArithmeticError, ValueError):
+            return math.fsum(arguments)
+        return math.nan
+    if function is sympy.Mul:
+        return math.prod(arguments)
+    with np.errstate(all="ignore"):
+        value = float(OPERATIONS[function](*map(np.float64, arguments)))
+    return value if math.isfinite(value) else math.nan
+
+
+def on_arrays(expr: sympy.Expr, values: Mapping[sympy.Symbol, np.ndarray]) -> np.ndarray:
+    """Symbols that are not given get the values of a `Point`."""
+    known: dict[sympy.Expr, np.ndarray] = dict(values)
+
+    def walk(part: sympy.Expr) -> np.ndarray:
+        if part not in known:
+            known[part] = (
+                OPERATIONS[part.func](*map(walk, part.args)) if part.args else np.array(Point()(part))
+            )
+        return known[part]
+
+    with np.errstate(all="ignore"):
+        return walk(expr)
 
 
 class Point:
@@ -60,7 +72,7 @@ class Point:
             return random.Random(f"{self._seed} {expr.name}").uniform(0.1, 0.9)
         if expr.is_Rational:
             return expr.p / expr.q
-        return OPERATIONS[expr.func](*map(self, expr.args)) if expr.args else float(expr)
+        return value_of(expr.func, [*map(self, expr.args)]) if expr.args else float(expr)
 
 
 def identical(a: sympy.Expr, b: sympy.Expr) -> bool:

@@ -40,9 +40,8 @@ class Switch:
 class Symbolic:
     """Definitions are inlined, and removable singularities are gone.
 
-    Expressions hold the symbols below, numbers, pi, E, Add, Mul, Pow, exp, log, sin, cos, tan, asin, acos,
-    atan, atan2, sinh, cosh, tanh, asinh, acosh, atanh, erf, erfc, sinc, Abs, sign, floor, ceiling, Mod,
-    Min, Max, Bernoulli, Choose and Heav. The last three fields depend on parameters alone.
+    Expressions hold the symbols below, numbers, pi, E, and the keys of `operations.OPERATIONS`. The last three
+    fields depend on parameters alone.
     """
 
     time: sympy.Symbol
