@@ -37,7 +37,8 @@ class CycleCurve(Curve):
     def __init__(self, family: Family, cell: Result, sizes: Floats, unit: float, forced: bool) -> None:
         super().__init__(family, cell.final, cell.value, sizes, unit, cell.decided_at * family.has_clock)
         self.cell, self.forced, self.anchor = cell, forced, cell.final
-        self._near = Neighbourhood(family.model, family.settings, cell, sizes, self.absent, forced)
+        around = family.inputs(self.values(np.array([-1.0, 1.0])))[0]
+        self._near = Neighbourhood(family.model, family.settings, around, cell, sizes, self.absent, forced)
         self.first = np.zeros(self.free.sum() + 1 + (not forced))
         if forced:
             self.anchor = self._at_phase_zero()

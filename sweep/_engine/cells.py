@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bifsweep._engine.compiled import controls_of, system_of
+from bifsweep._engine.compiled import controls_of, systems_of
 from bifsweep._engine.settings import Settings
 from bifsweep._model.model import Model
 from bifsweep.kernels.arrays import Floats, Ints
@@ -18,6 +18,7 @@ from bifsweep.kernels.classify.scheduler import label
 from bifsweep.kernels.integrate.advance import advance
 from bifsweep.kernels.integrate.fixed_time import integrate
 from bifsweep.kernels.integrate.runs import Runs
+from bifsweep.kernels.jit.codegen.vector import WIDTH
 from bifsweep.kernels.systems.system import System
 
 # Floats that a block's Jacobians and constants may take; the rest of its memory is a multiple of that.
@@ -99,7 +100,7 @@ def _each(time: Floats | float, block: Ints) -> Floats | float:
 
 
 def _blocks(model: Model, settings: Settings, parameters: Floats) -> Iterator[tuple[System, Ints]]:
-    system, cells = system_of(model, settings), np.arange(parameters.shape[1])
-    most = max(8, _BLOCK_FLOATS // (system.n**2 + len(parameters) + 16))
-    for block in np.array_split(cells, max(1, -(-len(cells) // most))):
-        yield system, block
+    for system, cells in systems_of(model, settings, parameters):
+        most = max(WIDTH, _BLOCK_FLOATS // (system.n**2 + len(parameters) + 16))
+        for block in np.array_split(cells, max(1, -(-len(cells) // most))):
+            yield system, block

@@ -9,6 +9,8 @@ import numpy as np
 from bifsweep._engine.lowering import lower
 from bifsweep._engine.settings import Settings
 from bifsweep._model.model import Model
+from bifsweep._model.structure.growth import Rates
+from bifsweep.kernels.arrays import Floats, Ints
 from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.systems.flow import Flow
 from bifsweep.kernels.systems.system import System
@@ -16,16 +18,29 @@ from bifsweep.kernels.systems.system import System
 _lock = threading.Lock()
 
 
-def system_of(model: Model, settings: Settings | None = None) -> System:
+def systems_of(model: Model, settings: Settings, parameters: Floats) -> list[tuple[System, Ints]]:
+    """Each system that the parameter sets in these columns need, with its columns. Mostly there is one."""
     # To a fixed time, RK4 is the textbook method on the states as they are written.
-    plain = settings is not None and settings.method == "rk4" and settings.t_end is not None
+    if settings.method == "rk4" and settings.t_end is not None:
+        return [(_system(model, None), np.arange(parameters.shape[1]))]
+    return [(_system(model, rates), which) for rates, which in model._analysis.growth.at(parameters).items()]
+
+
+def system_of(model: Model, parameters: Floats | None = None) -> System:
+    """One that serves all these parameter sets, or the model's own."""
+    kinds = list(model._analysis.growth.at(model._defaults if parameters is None else parameters))
+    return _system(model, kinds[0] if len(kinds) == 1 else None)
+
+
+def _system(model: Model, rates: Rates | None) -> System:
     with _lock:
-        return _system(model, not plain)
+        return _lowered(model, rates)
 
 
 @functools.lru_cache(maxsize=64)
-def _system(model: Model, logarithms: bool) -> System:
-    return Flow(lower(model._symbolic, [state in model.angles for state in model.states], logarithms))
+def _lowered(model: Model, rates: Rates | None) -> System:
+    per_capita = rates.per_capita if rates else [None] * len(model.states)
+    return Flow(lower(model._symbolic, per_capita, [state in model.angles for state in model.states]))
 
 
 def controls_of(model: Model, settings: Settings, cancel: threading.Event | None = None) -> Controls:
@@ -44,10 +59,10 @@ def controls_of(model: Model, settings: Settings, cancel: threading.Event | None
     )
 
 
-def prepare(model: Model, settings: Settings) -> None:
+def prepare(model: Model, settings: Settings, parameters: Floats) -> None:
     """Compile what every run needs. Stages that only some runs need compile when one does."""
-    system = system_of(model, settings)
-    system.address("field")
-    system.address("term_size")
-    if settings.t_end is None:
-        system.address("linearisation")
+    for system, _ in systems_of(model, settings, parameters):
+        system.address("field")
+        system.address("term_size")
+        if settings.t_end is None:
+            system.address("linearisation")

@@ -17,7 +17,7 @@ class Field:
     """Each column has its own parameters and time. Points have a column for each of those."""
 
     def __init__(self, model: Model, parameters: Floats, time: Floats | float = 0.0) -> None:
-        self._system = system = system_of(model)
+        self._system = system = system_of(model, parameters)
         self.has_clock = system.clock
         self._time = np.zeros(parameters.shape[1]) + time
         self._constants = system.constants(parameters, np.ones((system.states, len(self._time))))

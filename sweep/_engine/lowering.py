@@ -21,39 +21,34 @@ def _call(operation: str, x: Node, *others: Node | float) -> Node:
     return x.graph.apply(operation, x, *others)
 
 
-def lower(model: Symbolic, angles: Sequence[bool], logarithms: bool = True) -> Equations:
+def lower(model: Symbolic, growth_rates: Sequence[sympy.Expr | None], angles: Sequence[bool]) -> Equations:
+    """States with a growth rate are integrated per capita."""
     graph, n = Graph(), len(model.states)
     known = {x: graph.input("state", i) for i, x in enumerate([*model.states, model.time])}
     known |= {p: graph.input("parameter", j) for j, p in enumerate(model.parameters)}
-    logarithmic = [
-        logarithms and g is not None and not angle
-        for g, angle in zip(model.growth_rates, angles, strict=True)
-    ]
+    per_capita = [g is not None for g in growth_rates]
     lowering = _Lowering(
-        graph, known, dict(zip(map(known.__getitem__, model.states), logarithmic, strict=True))
+        graph, known, dict(zip(map(known.__getitem__, model.states), per_capita, strict=True))
     )
-    rates = [
-        lowering(g if is_log else f)
-        for f, g, is_log in zip(model.equations, model.growth_rates, logarithmic, strict=True)
-    ]
+    rates = [lowering(f if g is None else g) for f, g in zip(model.equations, growth_rates, strict=True)]
     clock = known[model.time] in in_order(rates)
     never = graph.number(math.inf)
     switches = [(lowering(s.first), never if s.every is None else lowering(s.every)) for s in model.switches]
     return Equations(
         rates=(*rates, *[graph.number(1)] * clock),
-        per_capita=(*logarithmic, *[False] * clock),
+        per_capita=(*per_capita, *[False] * clock),
         angles=(*angles, *[False] * clock),
         clock=clock,
         switches=tuple(switches) * clock,
         periods=tuple(map(lowering, model.periods)) * clock,
         forcing_period=lowering(model.forcing_period) if clock and model.forcing_period is not None else None,
         jumps=lowering.jumps,
-        ratios=_ratios(rates, {graph.input("state", i): graph.number(0) for i in range(n) if logarithmic[i]}),
+        ratios=_ratios(rates, {graph.input("state", i): graph.number(0) for i in range(n) if per_capita[i]}),
     )
 
 
 def _ratios(rates: Sequence[Node], all_gone: dict[Node, Node]) -> tuple[int, ...]:
-    """The logarithmic states in denominators that are zero once they are all gone."""
+    """The per-capita states in denominators that are zero once they are all gone."""
     below = [node.arguments[1] for node in in_order(rates) if node.operation == "div"]
     when_gone = rates[0].graph.substitute(below, all_gone)
     vanishing = [node for node, rest in zip(below, when_gone, strict=True) if rest.is_number(0)]
@@ -64,9 +59,9 @@ class _Lowering:
     """What depends on parameters alone is gathered in each sum and product, to be computed once a run."""
 
     def __init__(self, graph: Graph, known: dict[sympy.Expr, Node], states: dict[Node, bool]) -> None:
-        """`states` tells which are logarithmic."""
+        """`states` tells which are per-capita ones, and so take a function to get from the coordinates."""
         self.graph, self.known, self.states = graph, known, set(states)
-        self.ready = {x: _FUNCTION_DELAY * logarithmic for x, logarithmic in states.items()}
+        self.ready = {x: _FUNCTION_DELAY * per_capita for x, per_capita in states.items()}
         self.jumps = False
 
     def __call__(self, expression: sympy.Expr) -> Node:

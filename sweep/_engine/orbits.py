@@ -52,10 +52,17 @@ class Neighbourhood:
     """Of a cycle. A move of 1 in a state is about the cycle's own extent there, however small that is."""
 
     def __init__(
-        self, model: Model, settings: Settings, cycle: Any, sizes: Floats, absent: Bools, forced: bool
+        self,
+        model: Model,
+        settings: Settings,
+        parameters: Floats,
+        cycle: Any,
+        sizes: Floats,
+        absent: Bools,
+        forced: bool,
     ) -> None:
-        """`cycle` has the variables of a result as attributes."""
-        self._system = system = system_of(model)
+        """`parameters` span those at which it is used, and `cycle` has the variables of a result as attributes."""
+        self._system = system = system_of(model, parameters)
         self._controls = replace(controls_of(model, settings), method="dop853", dt=np.inf)
         self._absent, self._forced, self._stiff = absent, forced, bool(cycle.stiff)
         self._most_steps = float(min(settings.max_steps, _SPARE_STEPS + _SPARE_FACTOR * cycle.steps))

@@ -124,7 +124,8 @@ class Model:
     @property
     def populations(self) -> tuple[str, ...]:
         """The states that can go extinct, in a run from the model's own start."""
-        return self._populations_for(any(v < 0 for k, v in self.initial.items() if k not in self.angles))
+        negative = any(value < 0 for name, value in self.initial.items() if name not in self.angles)
+        return self._populations_for(negative, self._defaults)
 
     @cached_property
     def jacobian(self) -> sympy.ImmutableMatrix:
@@ -161,10 +162,15 @@ class Model:
     def _conservation(self) -> Conservation:
         return Conservation(self._symbolic)
 
-    def _populations_for(self, negative_start: bool) -> tuple[str, ...]:
+    @property
+    def _defaults(self) -> np.ndarray:
+        return np.reshape([*self.parameters.values()], (-1, 1))
+
+    def _populations_for(self, negative_start: bool, parameters: np.ndarray) -> tuple[str, ...]:
+        """For runs at the parameter sets in these columns."""
         if self._spec.populations is not None:
             return self._spec.populations
-        if negative_start or not self._analysis.self_dividing:
+        if negative_start or not any(rates.self_dividing for rates in self._analysis.growth.at(parameters)):
             return ()
         return tuple(name for name in self.states if name not in self.angles)
 

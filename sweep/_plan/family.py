@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from bifsweep._engine.arrays import Bools, Floats
-from bifsweep._engine.compiled import system_of
 from bifsweep._engine.field import Field, Forcing
 from bifsweep._engine.settings import Settings
 from bifsweep._model.model import Model
@@ -40,9 +39,9 @@ class Family:
     def angles(self) -> Bools:
         return np.isin(self.model.states, self.model.angles)
 
-    @property
+    @cached_property
     def has_clock(self) -> bool:
-        return system_of(self.model).clock
+        return Field(self.model, self.base[: -self.n, None]).has_clock
 
     def names(self, chosen: Bools) -> tuple[str, ...]:
         return tuple(name for name, wanted in zip(self.model.states, chosen, strict=True) if wanted)

@@ -63,10 +63,14 @@ def make_plan(
     negative = any(
         np.min(varied.get(state, base[state])) < 0 for state in model.states if state not in model.angles
     )
+    parameters = {**model.parameters, **params}
+    corners = np.array(
+        [[end(varied.get(k, v)) for end in (np.min, np.max)] for k, v in parameters.items()]
+    ).reshape(-1, 2)
     recipe = Recipe(
         model=model,
-        settings=make_settings(model.states, model._populations_for(negative), **choices),
-        parameters={**model.parameters, **params},
+        settings=make_settings(model.states, model._populations_for(negative, corners), **choices),
+        parameters=parameters,
         initial={state: base[state] for state in model.states},
         axes={labels[name]: name for name in grid},
         columns={labels[name]: name for name in varied if name not in grid},

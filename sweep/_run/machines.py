@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from shlex import quote
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._errors import BifsweepError
 from bifsweep._plan.plan import Plan
@@ -54,7 +56,8 @@ class Machines:
             return
         from bifsweep._engine.compiled import prepare
 
-        self.local.call(lambda _: prepare(plan.recipe.model, plan.recipe.settings))
+        first = plan.inputs(np.zeros(1, np.int64))[0]
+        self.local.call(lambda _: prepare(plan.recipe.model, plan.recipe.settings, first))
 
     def tile_shape(self, plan: Plan, stored: bool = True) -> tuple[int, ...]:
         # A store may be resumed on other machines.

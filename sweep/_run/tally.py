@@ -117,6 +117,8 @@ def _notes(tally: Tally, recipe: Recipe) -> Iterator[str]:
         if reason != Reason.NONE:
             label = Regime(regime).name.lower() if recipe.labelled else "stopped early"
             yield f"{label} in {cells(count)}: {EXPLANATIONS[Reason(reason)]}."
+    if recipe.labelled:
+        yield from _populations(recipe)
     if tally.negative:
         yield (
             f"Populations went negative: {_by_state(tally.negative, recipe)}. "
@@ -124,6 +126,22 @@ def _notes(tally: Tally, recipe: Recipe) -> Iterator[str]:
         )
     if tally.below_level:
         yield f"Below the extinction level at some time: {_by_state(tally.below_level, recipe)}."
+
+
+def _populations(recipe: Recipe) -> Iterator[str]:
+    """They are chosen for the whole sweep, so one cell's label can depend on where the others start."""
+    model, chosen = recipe.model, recipe.settings.populations
+    if model._spec.populations is not None:
+        return
+    way_out = "To choose others, list them under `populations` in the model."
+    if chosen:
+        names = ", ".join(chosen[:_NAMES_SHOWN]) + " and others" * (len(chosen) > _NAMES_SHOWN)
+        yield f"Taken for populations, which can die out: {names}. {way_out}"
+    elif model._populations_for(False, recipe.fill({}, (1,))[0]):
+        yield (
+            "A start is negative, so no state is taken for a population and none dies out in any cell. "
+            "To change that, list them under `populations` in the model."
+        )
 
 
 def _by_state(counts: Counter[str], recipe: Recipe) -> str:

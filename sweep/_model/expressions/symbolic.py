@@ -48,8 +48,6 @@ class Symbolic:
     states: tuple[sympy.Symbol, ...]
     parameters: tuple[sympy.Symbol, ...]
     equations: tuple[sympy.Expr, ...]
-    # g where the equation is x*g and g stays finite as x goes to zero; otherwise None.
-    growth_rates: tuple[sympy.Expr | None, ...]
     switches: tuple[Switch, ...]
     # The period of each periodic function of t.
     periods: tuple[sympy.Expr, ...]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import sympy
 
 from bifsweep._errors import BifsweepError
@@ -12,15 +13,14 @@ from bifsweep._model.expressions.singularities import remove_singularities
 from bifsweep._model.expressions.symbolic import Symbolic
 from bifsweep._model.expressions.syntax import plain
 from bifsweep._model.spec import Spec
-from bifsweep._model.structure.growth import Growth
+from bifsweep._model.structure.growth import GrowthRates
 from bifsweep._model.structure.timing import Timing
 
 
 @dataclass(frozen=True)
 class Analysis:
     symbolic: Symbolic
-    # Whether some state divides its own equation, which marks a model of populations.
-    self_dividing: bool
+    growth: GrowthRates
     warnings: tuple[str, ...]
 
 
@@ -45,20 +45,14 @@ def analyse(spec: Spec, origin: str) -> Analysis:
 
     with located(origin):
         equations = remove_singularities(written, (time, *states))
-        growth = Growth(states, defaults)
-        rates = tuple(
-            None if x.name in spec.angles else growth.rate(equation, x)
-            for x, equation in zip(states, equations, strict=True)
-        )
-        self_dividing = any(
-            rate is not None and growth.rate(equation, x, through_functions=False) is not None
-            for x, equation, rate in zip(states, equations, rates, strict=True)
-        )
         timing = Timing(equations, time, states)
-    symbolic = Symbolic(
-        time, states, tuple(defaults), equations, rates, timing.switches, timing.periods, forcing_period
-    )
-    return Analysis(symbolic, self_dividing, _unsolved_warnings(symbolic, timing.unsolved, origin))
+        symbolic = Symbolic(
+            time, states, tuple(defaults), equations, timing.switches, timing.periods, forcing_period
+        )
+        growth = GrowthRates(symbolic, [x.name in spec.angles for x in states])
+        # Now, so that a fault is reported with the model's place.
+        growth.at(np.reshape([*defaults.values()], (-1, 1)))
+    return Analysis(symbolic, growth, _unsolved_warnings(symbolic, timing.unsolved, origin))
 
 
 def _check_period(period: sympy.Expr, varies: Dependence, at_defaults: Point) -> None:

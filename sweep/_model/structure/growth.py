@@ -1,26 +1,77 @@
 """Per-capita growth rates: g where an equation is x*g, and g stays finite as x goes to zero."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import reduce
 from operator import or_
 
+import numpy as np
 import sympy
 from sympy import Expr, S
 
-from bifsweep._model.expressions.algebra import add, apply, multiply, power, subexpressions
-from bifsweep._model.expressions.numeric import Point
+from bifsweep._model.expressions.algebra import Dependence, add, apply, multiply, power, subexpressions
+from bifsweep._model.expressions.numeric import Point, on_arrays
 from bifsweep._model.expressions.singularities import simple_zero
-from bifsweep._model.expressions.symbolic import Choose
+from bifsweep._model.expressions.symbolic import Choose, Symbolic
 
 
-class Growth:
+@dataclass(frozen=True)
+class Rates:
+    # For each state g, or None.
+    per_capita: tuple[Expr | None, ...]
+    # Whether some state divides its own equation, which marks a model of populations.
+    self_dividing: bool
+
+
+class GrowthRates:
+    """x^n is a multiple of x only for n >= 1, so the rates are found for each kind of parameter set."""
+
+    def __init__(self, model: Symbolic, angles: Sequence[bool]) -> None:
+        self._model, self._angles = model, angles
+        has_state, has_parameter = Dependence(*model.states), Dependence(*model.parameters)
+        powers = (part for part in subexpressions(*model.equations) if part.is_Pow and has_state(part.base))
+        self._exponents = list(dict.fromkeys(power.exp for power in powers if has_parameter(power.exp)))
+        self._known: dict[bytes, Rates] = {}
+
+    def at(self, parameters: np.ndarray) -> dict[Rates, np.ndarray]:
+        """The rates of the parameter sets in these columns, each with the columns that have it."""
+        values, count = dict(zip(self._model.parameters, parameters, strict=True)), parameters.shape[1]
+        if not self._exponents:
+            return {self._rates(b"", {}): np.arange(count)}
+        exponents = np.array([on_arrays(exponent, values) for exponent in self._exponents])
+        kinds = (exponents >= 0).astype(np.int8) + (exponents >= 1)
+        distinct, first, kind = np.unique(kinds, axis=1, return_index=True, return_inverse=True)
+        rates = [
+            self._rates(key.tobytes(), {symbol: row[column] for symbol, row in values.items()})
+            for key, column in zip(distinct.T, first, strict=True)
+        ]
+        return {
+            one: np.flatnonzero(np.array([one == other for other in rates])[kind.ravel()]) for one in rates
+        }
+
+    def _rates(self, kind: bytes, values: Mapping[sympy.Symbol, float]) -> Rates:
+        if kind not in self._known:
+            growth, pairs = (
+                _Growth(self._model.states, values),
+                [*zip(self._model.equations, self._model.states, strict=True)],
+            )
+            rates = [
+                None if angle else growth.rate(*pair) for pair, angle in zip(pairs, self._angles, strict=True)
+            ]
+            dividing = (pair for pair, rate in zip(pairs, rates, strict=True) if rate is not None)
+            plainly = any(growth.rate(*pair, through_functions=False) is not None for pair in dividing)
+            self._known[kind] = Rates(tuple(rates), plainly)
+        return self._known[kind]
+
+
+class _Growth:
     """What is known about shared definitions is kept from one equation to the next.
 
-    An exponent that is a parameter, as in x^n, is judged at its value in `defaults`.
+    An exponent that is a parameter, as in x^n, is judged at its value in `values`.
     """
 
-    def __init__(self, states: Iterable[sympy.Symbol], defaults: Mapping[sympy.Symbol, float]) -> None:
-        self.at_defaults = Point(defaults)
+    def __init__(self, states: Iterable[sympy.Symbol], values: Mapping[sympy.Symbol, float]) -> None:
+        self.at = Point(values)
         self._anywhere = [Point(seed=seed) for seed in range(3)]
         self._masks: dict[Expr, int] = {x: 1 << index for index, x in enumerate(states)}
         self._poles: dict[Expr, frozenset[Expr]] = {}
@@ -59,7 +110,7 @@ class Growth:
     def _find_poles(self, expr: Expr) -> frozenset[Expr]:
         """The denominators, and the arguments of logarithms."""
         if expr not in self._poles:
-            singular = expr.func is sympy.log or (expr.is_Pow and not self.at_defaults(expr.exp) >= 0)
+            singular = expr.func is sympy.log or (expr.is_Pow and not self.at(expr.exp) >= 0)
             own = frozenset(expr.args[:1] if singular else ())
             self._poles[expr] = own.union(*map(self._find_poles, expr.args))
         return self._poles[expr]
@@ -69,7 +120,7 @@ class Growth:
 
 
 class _Division:
-    def __init__(self, growth: Growth, x: sympy.Symbol, through_functions: bool) -> None:
+    def __init__(self, growth: _Growth, x: sympy.Symbol, through_functions: bool) -> None:
         self._x = x
         self._growth = growth
         self._through_functions = through_functions
@@ -84,7 +135,7 @@ class _Division:
         if expr.is_Mul:
             return self._divide_product(expr.args)
         if expr.is_Pow:
-            inner = self.quotient(expr.base) if self._growth.at_defaults(expr.exp) >= 1 else None
+            inner = self.quotient(expr.base) if self._growth.at(expr.exp) >= 1 else None
             return None if inner is None else multiply(inner, power(expr.base, add(expr.exp, S.NegativeOne)))
         if expr.is_Add or expr.func is Choose:
             parts = [self.quotient(arg) for arg in (expr.args if expr.is_Add else expr.args[1:])]
