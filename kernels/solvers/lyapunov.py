@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Bools, Floats, descending
+from bifsweep.kernels.arrays import Bools, Floats
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.integrate.advance import Segment, advance
 from bifsweep.kernels.integrate.controls import Controls
@@ -21,7 +21,6 @@ from bifsweep.kernels.integrate.observers.observer import Observer
 from bifsweep.kernels.integrate.observers.tangents import Renormalisation, Tangents
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.workspace import Status
-from bifsweep.kernels.solvers.return_map import generic_tangents
 from bifsweep.kernels.systems.system import System
 
 # Enough for a standard error.
@@ -37,7 +36,7 @@ class Benettin(Batch):
     """A run followed through blocks of equally many steps. The first three fields have a row for each."""
 
     duration: Floats
-    # In e-foldings: of the tangent vector, and of each per-capita state.
+    # In e-foldings: of each tangent vector, and of each per-capita state.
     growth: Floats
     invasion: Floats
     # Ranges in y, and means of x.
@@ -61,7 +60,7 @@ class Benettin(Batch):
             observers = [ranges[block], *integrals[block : block + 1]]
             segment, grown = _renormalised(system, runs, tangents, deflate, steps, controls, observers)
             segments.append(segment)
-            growth.append(grown[0])
+            growth.append(grown)
             invasion.append(system.coordinates.e_foldings(runs.y - segment.before))
         duration = np.array([segment.duration for segment in segments])
         return cls(
@@ -99,22 +98,3 @@ def _renormalised(
         system, runs, controls, steps=steps, observers=[*observers, renormalisation], tangents=tangents
     )
     return segment, renormalisation.growth
-
-
-def spectrum(
-    system: System,
-    runs: Runs,
-    weight: Floats,
-    deflate: Bools,
-    steps: Floats,
-    invasion: Floats,
-    controls: Controls,
-) -> Floats:
-    """All exponents, with the flow's own zero and the mean growth of vanishing populations."""
-    n = system.states
-    tangents = generic_tangents(n, 1 / weight, weight)
-    _renormalised(system, runs, tangents, deflate, steps / 16, controls)
-    segment, growth = _renormalised(system, runs, tangents, deflate, steps, controls)
-    across = np.arange(n)[:, None] < (weight > 0).sum(axis=0) - deflate
-    rates = np.where(across, growth / segment.duration, np.nan)
-    return descending(np.vstack([rates, invasion, np.where(deflate, 0.0, np.nan)]))[:n]

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Bools, Floats, Ints
+from bifsweep.kernels.arrays import Bools, Floats, Ints, descending
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.classify.detector import Request, Response, Verdict
 from bifsweep.kernels.classify.detectors import invariant_curve
@@ -21,7 +21,6 @@ from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.statistics import Statistics
 from bifsweep.kernels.outcomes import Regime
-from bifsweep.kernels.solvers import lyapunov
 from bifsweep.kernels.solvers.lyapunov import BLOCKS, Benettin
 from bifsweep.kernels.solvers.return_map import generic_tangents
 from bifsweep.kernels.systems.system import System
@@ -182,7 +181,7 @@ def _judge(system: System, case: _Case, controls: Controls) -> tuple[Findings, B
     scale = system.coordinates.unit(np.maximum(stats.size, _LEAST_SCALE * stats.peak))
     idle = stats.absent | sinking | (np.arange(system.n) >= system.states)[:, None]
     weight = np.where(idle, 0.0, 1 / scale)
-    tangents = generic_tangents(1, scale, weight)
+    tangents = generic_tangents(system.states if controls.spectrum else 1, scale, weight)
     steps = np.where(case.last, (1 - _LAST_STAGE) * controls.max_steps, runs.steps / _TORUS_PART)
     estimate = Benettin.of(system, runs, tangents, case.autonomous, steps / BLOCKS, controls)
 
@@ -198,12 +197,16 @@ def _judge(system: System, case: _Case, controls: Controls) -> tuple[Findings, B
     holds |= ~system.additive[:, None] | case.faded
     sound = estimate.sound & holds.all(axis=0) & (vanishes == sinking).all(axis=0)
 
-    (rate, error), quarter = estimate.rate(estimate.growth), BLOCKS // 4
-    lasting = sum(estimate.growth[-quarter:]) > _LASTING * rate * sum(estimate.duration[-quarter:])
-    stretching = (sum(estimate.growth) > _STRETCHING) & (rate > _SIGNIFICANT * error)
+    across = np.arange(len(tangents.vectors))[:, None] < (weight > 0).sum(axis=0) - case.autonomous
+    rates = np.where(across, estimate.rate(estimate.growth)[0], np.nan)
+    # Of two exponents that are nearly equal, either vector may have the larger estimate.
+    growth = estimate.growth[:, np.nan_to_num(rates, nan=-np.inf).argmax(axis=0), np.arange(len(runs))]
+    (rate, error), quarter = estimate.rate(growth), BLOCKS // 4
+    lasting = sum(growth[-quarter:]) > _LASTING * rate * sum(estimate.duration[-quarter:])
+    stretching = (sum(growth) > _STRETCHING) & (rate > _SIGNIFICANT * error)
     chaotic = sound & case.last & stretching & lasting
     # Between neighbouring tori of a conservative system, a vector grows like t, which is fast only at first.
-    late = sum(estimate.growth[quarter:])
+    late = sum(growth[quarter:])
     bounded = np.where(case.autonomous, abs(late), late) < _BOUNDED
     kinds = [chaotic, sound & case.toroidal & bounded]
     regime = np.select(kinds, [Regime.CHAOTIC, Regime.QUASIPERIODIC], Regime.UNDECIDED)
@@ -215,9 +218,7 @@ def _judge(system: System, case: _Case, controls: Controls) -> tuple[Findings, B
     found.set_ranges(system, low, high, estimate.mean, sinking | case.faded | stats.absent)
     found.exponent, found.exponent_error = rate, error
     if controls.spectrum:
-        steps = np.where(regime == Regime.UNDECIDED, 0.0, steps)
-        found.spectrum = lyapunov.spectrum(
-            system, runs, weight, case.autonomous, steps, np.where(sinking, invasion, np.nan), controls
-        )
+        others = np.where(sinking, invasion, np.nan), np.where(case.autonomous, 0.0, np.nan)
+        found.spectrum = descending(np.vstack([rates, *others]))[: system.states]
     found.steps = runs.steps
     return found, sinking & ~vanishes & case.staying & (abs(invasion) > _SIGNIFICANT * doubt)
