@@ -10,7 +10,6 @@ alone and saves compiling each model.
 import argparse
 import contextlib
 import itertools
-import math
 import re
 import shutil
 import subprocess
@@ -18,6 +17,7 @@ import sys
 import tempfile
 import warnings
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -75,7 +75,7 @@ def with_scipy(model: bifsweep.Model, times: np.ndarray) -> np.ndarray:
             step = (
                 (OPERATIONS[expr.func], list(map(slot, expr.args)))
                 if expr.args
-                else (Point()(expr).__float__, [])
+                else (partial(np.float64, Point()(expr)), [])
             )
             slots[expr] = len(slots)
             tape.append(step)
@@ -88,14 +88,10 @@ def with_scipy(model: bifsweep.Model, times: np.ndarray) -> np.ndarray:
     def rhs(t, y):
         if next(calls) * len(tape) > MAX_OPERATIONS:
             raise TimeoutError
-        values = [t, *y.tolist(), *model.parameters.values()]
-        for operation, args in tape:
-            try:
+        values = list(np.array([t, *y, *model.parameters.values()]))
+        with np.errstate(all="ignore"):
+            for operation, args in tape:
                 values.append(operation(*[values[i] for i in args]))
-            except OverflowError:
-                values.append(math.inf)
-            except (ArithmeticError, ValueError):
-                values.append(math.inf if operation is math.pow and values[args[0]] == 0 else math.nan)
         return [values[i] for i in outputs]
 
     start, span = list(model.initial.values()), (0, times[-1])

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bifsweep._attractors.bands import bands
-from bifsweep._attractors.sameness import NOISE, Runs, group
+from bifsweep._attractors.sameness import Outcomes, group
 from bifsweep._engine.outcomes import Regime
 from bifsweep._errors import BifsweepError
 from bifsweep._plan.recipe import Recipe, cell_dimensions
@@ -82,7 +82,8 @@ class Found:
     sizes: dict[str, int]
     cell: np.ndarray
     values: dict[str, np.ndarray]
-    # See `laps.shape`.
+    # See `Outcomes.error` and `mirror_images.shape`.
+    error: np.ndarray
     shape: np.ndarray
     # (cell, run): the row that each run reached or -1, and whether it diverged.
     reached: np.ndarray
@@ -124,7 +125,7 @@ def find(ds: xr.Dataset, recipe: Recipe, pooled: Sequence[str]) -> Found:
     """Group the runs along the dimensions `pooled`, in each cell of the others."""
     sizes = {dim: ds.sizes[dim] for dim in cell_dimensions(ds["regime"]) if dim not in pooled}
     per_cell = prod(ds.sizes[dim] for dim in pooled)
-    noise = _noise(ds, recipe)
+    start_sizes = _start_sizes(ds, recipe)
     parts: list[dict[str, np.ndarray]] = []
     cells = rows = 0
     for band in bands(ds[list(NEEDED)], list(sizes)):
@@ -132,14 +133,16 @@ def find(ds: xr.Dataset, recipe: Recipe, pooled: Sequence[str]) -> Found:
         values = {
             name: band[name].values.reshape(-1, *band[name].shape[band["regime"].ndim :]) for name in NEEDED
         }
-        values |= _full_turns(values, recipe)
         parameters, _ = recipe.inputs(band["regime"].isel(dict.fromkeys(pooled, 0)))
-        first, shape = group(Runs(values, per_cell, recipe, parameters, noise))
+        cell = np.arange(len(values["regime"])) // per_cell
+        runs = Outcomes(recipe.model, recipe.settings, values, cell, parameters, start_sizes)
+        first, shape = group(runs)
         leaders = np.flatnonzero(first == np.arange(len(first)))
         parts.append(
-            {name: values[name][leaders] for name in KEPT + KEPT_TOO}
+            {name: runs.values[name][leaders] for name in KEPT + KEPT_TOO}
             | {
-                "cell": cells + leaders // per_cell,
+                "cell": cells + cell[leaders],
+                "error": runs.error[leaders],
                 "shape": shape[leaders],
                 "reached": np.where(first < 0, -1, rows + np.searchsorted(leaders, first)),
                 "diverged": values["regime"] == Regime.DIVERGED,
@@ -148,18 +151,8 @@ def find(ds: xr.Dataset, recipe: Recipe, pooled: Sequence[str]) -> Found:
         cells, rows = cells + len(first) // per_cell, rows + len(leaders)
     whole = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     reached, diverged = (whole.pop(name).reshape(cells, per_cell) for name in ("reached", "diverged"))
-    cell, shape = whole.pop("cell"), whole.pop("shape")
-    return Found(sizes, cell, whole, shape, reached, diverged)
-
-
-def _full_turns(values: dict[str, np.ndarray], recipe: Recipe) -> dict[str, np.ndarray]:
-    """An angle that goes all the way round has one range, wherever its lap began, and no mean."""
-    if not recipe.model.angles:
-        return {}
-    turns = values["maximum"] - values["minimum"] > 2 * np.pi - 1e-3
-    turns &= np.isin(recipe.model.states, recipe.model.angles)
-    whole = {"minimum": -np.pi, "maximum": np.pi, "mean": np.nan}
-    return {name: np.where(turns, value, values[name]) for name, value in whole.items()}
+    cell, error, shape = (whole.pop(name) for name in ("cell", "error", "shape"))
+    return Found(sizes, cell, whole, error, shape, reached, diverged)
 
 
 def identify(found: Found, ds: xr.Dataset, recipe: Recipe) -> np.ndarray:
@@ -169,7 +162,9 @@ def identify(found: Found, ds: xr.Dataset, recipe: Recipe) -> np.ndarray:
     from bifsweep._attractors import tracking
 
     community = np.unique(np.packbits(found.values["survives"], axis=1), axis=0, return_inverse=True)[1]
-    position = _position(found, recipe, _noise(ds, recipe))
+    position = tracking.positions(
+        found.values, found.error, found.shape, np.isin(recipe.model.states, recipe.model.angles)
+    )
     nodes = tracking.Nodes(found.cell, len(found.reached), community.ravel(), position, found.fraction)
     # A sample list is the only dimension that can carry several parameters.
     columns = [
@@ -185,24 +180,9 @@ def identify(found: Found, ds: xr.Dataset, recipe: Recipe) -> np.ndarray:
     return tracking.number(nodes, list(links), own)
 
 
-def _position(found: Found, recipe: Recipe, noise: np.ndarray) -> np.ndarray:
-    """Coordinates in which the distance between attractors does not depend on the units of the states."""
-    angles = np.isin(recipe.model.states, recipe.model.angles)
-    values = np.stack([found.values[name] for name in ("minimum", "mean", "maximum")], axis=1)
-    known = np.nan_to_num(values, posinf=0, neginf=0)
-    scale = np.ptp(known, axis=(0, 1)) + 1e-3 * abs(known).max(axis=(0, 1)) + 1e3 * noise
-    turning = values[..., angles]
-    parts = [(values / scale)[..., ~angles], np.cos(turning) / 2, np.sin(turning) / 2]
-    position = np.concatenate(parts, axis=2).reshape(len(values), -1) / np.sqrt(3)
-    # The shape only has to break ties between mirror images.
-    return np.column_stack([position, found.shape / 10])
-
-
-def _noise(ds: xr.Dataset, recipe: Recipe) -> np.ndarray:
+def _start_sizes(ds: xr.Dataset, recipe: Recipe) -> np.ndarray:
     starts = {name: abs(value) for name, value in recipe.initial.items()}
     for coordinate, name in recipe.varied.items():
         if name in starts and coordinate in ds.coords:
             starts[name] = float(abs(ds[coordinate].values).max())
-    sizes = np.array(list(starts.values()))
-    # A start of zero says nothing about a state's units.
-    return NOISE * np.where(sizes > 0, sizes, 1e-2 * (sizes.max() or 1.0))
+    return np.array(list(starts.values()))

@@ -8,85 +8,95 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bifsweep._plan.recipe import Recipe
+from bifsweep._engine.arrays import TINY
+from bifsweep._engine.settings import Settings
+from bifsweep._model.model import Model
 
-# Samples a lap. Only what one curve leaves in doubt is looked at on the next.
+# Samples of a period. Only what one curve leaves in doubt is looked at on the next.
 SAMPLES = (64, 256, 2048)
 # A point this close to the curve, as a share of the cycle's range, is on it.
 NEAR = 0.02
+# A range counts as at least so many errors, so that a state at rest is well within that.
+_ERRORS = 500
+# Samples must span all but this share of each range. Points further out than so many ranges are all far.
+_MISSED, _FAR = 0.1, 9.0
 _VALUES_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
-class Laps:
+class Cycles:
     """Cycles, one a row, except in `parameters`, which has one a column."""
 
-    recipe: Recipe
+    model: Model
+    settings: Settings
     parameters: np.ndarray
     final: np.ndarray
     period: np.ndarray
     minimum: np.ndarray
     maximum: np.ndarray
-    noise: np.ndarray
+    error: np.ndarray
 
-    def compare(self, lap: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Whether each point is shown to lie off the cycle `lap`, and each cycle's `shape`."""
-        points = self._scaled(lap, points[:, None])[:, 0]
-        off, doubt = np.zeros(len(lap), bool), np.ones(len(lap), bool)
+    def compare(self, cycle: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each point is shown to lie off the cycle `cycle`, and each cycle's `shape`."""
+        points = self._scaled(cycle, points[:, None])[:, 0]
+        off, doubt = np.zeros(len(cycle), bool), np.ones(len(cycle), bool)
         shapes = np.full((len(self.period), 2), np.nan)
         for samples in SAMPLES:
-            for batch, curves, trusted in self._traced(np.unique(lap[doubt]), samples):
+            for batch, curves, trusted in self._traced(np.unique(cycle[doubt]), samples):
                 shapes[batch] = shape(curves)
                 row = np.full(len(self.period), -1)
                 row[batch] = np.arange(len(batch))
-                asked = np.flatnonzero(doubt & (row[lap] >= 0))
-                curve = row[lap[asked]]
+                asked = np.flatnonzero(doubt & (row[cycle] >= 0))
+                curve = row[cycle[asked]]
                 distance = _distance(curves, curve, points[asked])
                 longest = np.linalg.norm(np.diff(curves, axis=1), axis=2).max(axis=1)
                 off[asked] = trusted[curve] & (distance > NEAR + longest[curve])
                 doubt[asked] = ~off[asked] & (distance > NEAR)
         return off, shapes
 
-    def _traced(self, laps: np.ndarray, samples: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Batches of laps, their scaled curves, and whether each curve closes and spans the known range."""
+    def _traced(
+        self, cycles: np.ndarray, samples: int
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Batches of cycles, their scaled curves, and whether each curve closes and spans the known range."""
         from bifsweep._engine.cells import trajectories
+        from bifsweep._engine.field import Field
 
-        model, settings = self.recipe.model, self.recipe.settings
+        model = self.model
         # The runs of one call share their output times, so they need similar periods.
-        octave_third = np.floor(3 * np.log2(self.period[laps]))
+        octave_third = np.floor(3 * np.log2(self.period[cycles]))
         most = max(1, _VALUES_AT_ONCE // (samples * len(model.states)))
         for key in np.unique(octave_third):
-            similar = laps[octave_third == key]
+            similar = cycles[octave_third == key]
             times = np.linspace(0, 2 ** ((key + 1) / 3), samples + 1)
             for batch in np.split(similar, range(most, len(similar), most)):
                 starts = np.ascontiguousarray(self.final[batch].T)
                 parameters = np.ascontiguousarray(self.parameters[:, batch])
-                states, _ = trajectories(model, settings, parameters, starts, times)
-                # Past its own period, a curve stays at the first sample that completes the lap.
+                begin, _ = Field(model, parameters).settled(starts)
+                states, _ = trajectories(model, self.settings, parameters, starts, times, t_start=begin)
+                # Past its own period, a curve stays at the first sample that completes the period.
                 last = np.searchsorted(times, self.period[batch]).clip(max=samples)
                 states = np.take_along_axis(states, np.minimum.outer(last, range(samples + 1))[..., None], 1)
                 curves = self._scaled(batch, states)
-                yield batch, np.nan_to_num(curves).clip(-9, 9), self._trusted(batch, states, curves)
+                yield batch, np.nan_to_num(curves).clip(-_FAR, _FAR), self._trusted(batch, states, curves)
 
     def _trusted(self, batch: np.ndarray, states: np.ndarray, curves: np.ndarray) -> np.ndarray:
-        """A lap fails this if a spike falls between its samples, or the equations differ near t = 0."""
+        """A cycle fails this if a spike falls between its samples, or it has the wrong phase of forcing."""
         missed = self.maximum[batch] - self.minimum[batch] - np.ptp(states, axis=1)
-        spans = (missed <= 0.1 * self._range(batch)) | self._angles
+        spans = (missed <= _MISSED * self._range(batch)) | self._angles
         longest = np.linalg.norm(np.diff(curves, axis=1), axis=2).max(axis=1)
         closes = np.linalg.norm(curves[:, -1] - curves[:, 0], axis=1) <= NEAR + longest
         return closes & spans.all(axis=1)
 
     @property
     def _angles(self) -> np.ndarray:
-        return np.isin(self.recipe.model.states, self.recipe.model.angles)
+        return np.isin(self.model.states, self.model.angles)
 
-    def _range(self, lap: np.ndarray) -> np.ndarray:
-        low, high = self.minimum[lap], self.maximum[lap]
-        return high - low + 1e-3 * np.maximum(abs(low), abs(high)) + 1e3 * self.noise + 1e-300
+    def _range(self, cycle: np.ndarray) -> np.ndarray:
+        return self.maximum[cycle] - self.minimum[cycle] + _ERRORS * self.error[cycle] + TINY
 
-    def _scaled(self, lap: np.ndarray, states: np.ndarray) -> np.ndarray:
-        """States (lap, sample, state) as shares of their range, and each angle as a point on a circle."""
-        plain = ((states - self.minimum[lap, None]) / self._range(lap)[:, None])[..., ~self._angles]
+    def _scaled(self, cycle: np.ndarray, states: np.ndarray) -> np.ndarray:
+        """States (cycle, sample, state) as shares of their range, and each angle as a point on a circle."""
+        plain = ((states - self.minimum[cycle, None]) / self._range(cycle)[:, None])[..., ~self._angles]
         turning = states[..., self._angles]
         return np.concatenate([plain, np.cos(turning) / 2, np.sin(turning) / 2], axis=-1)
 
@@ -109,9 +119,9 @@ def _distance(curves: np.ndarray, curve: np.ndarray, points: np.ndarray) -> np.n
 
     count, samples, _ = curves.shape
     # One tree serves all curves: a further coordinate keeps them far apart.
-    apart = 1e3 * np.arange(count)
+    apart = _FAR**3 * np.arange(count)
     vertices = np.column_stack([curves.reshape(count * samples, -1), apart.repeat(samples)])
-    points = np.nan_to_num(points).clip(-9, 9)
+    points = np.nan_to_num(points).clip(-_FAR, _FAR)
     tree = KDTree(vertices, balanced_tree=False, compact_nodes=False)
     nearest = tree.query(np.column_stack([points, apart[curve]]))[1] % samples
     offset = points - curves[curve, nearest]

@@ -1,4 +1,4 @@
-"""Labelled runs on a line, and where neighbours among them may have reached different attractors."""
+"""Labelled runs of a one-parameter family, and where neighbours may have reached different attractors."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -7,21 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from bifsweep._attractors.sameness import ATTRACTING, COMPARED, REGULAR, Outcomes, are_same
 from bifsweep._engine.arrays import Bools, Floats, wrap
 from bifsweep._engine.cells import compute, states_at
 from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._engine.settings import Settings
 from bifsweep._plan.family import Family
+from bifsweep._plan.spread import spread_over
 
-AT_REST = (Regime.EQUILIBRIUM, Regime.EXTINCTION)
-APERIODIC = (Regime.QUASIPERIODIC, Regime.CHAOTIC, Regime.HETEROCLINIC)
-REGULAR = (*AT_REST, Regime.PERIODIC)
-ATTRACTING = (*REGULAR, *APERIODIC)
-
-# Shares of the states' sizes: a change too small to be a jump, and one too large to be taken on trust.
+# Shares of the states' spread: a change too small to be a jump, and one too large to be taken on trust.
 CLOSE, _FAR = 3e-4, 0.15
 # Along one branch, the change between two cells is within this share of what a neighbouring pair predicts.
 _SMOOTH = 0.3
+# The exponent is taken to fall towards zero up to this many times as fast as it does beside the pair.
+_STEEPER = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +35,7 @@ class Result:
     minimum: Floats
     maximum: Floats
     mean: Floats
+    lowest: Floats
     period: float
     locking: int
     exponent: float
@@ -43,6 +43,7 @@ class Result:
     steps: int
     stiff: bool
     start: Floats
+    t_start: float
 
     @cached_property
     def kind(self) -> tuple[int, bytes, bool]:
@@ -55,24 +56,36 @@ class Result:
         return self.regime in (Regime.UNDECIDED, Regime.PENDING) or self.reason == Reason.CRITICAL
 
 
-VARIABLES = tuple(field.name for field in fields(Result))[1:-1]
+VARIABLES = tuple(field.name for field in fields(Result))[1:-2]
 
 
-def cells_of(values: Floats, starts: Floats, arrays: Mapping[str, Any]) -> list[Result]:
+def cells_of(
+    values: Floats, starts: Floats, arrays: Mapping[str, Any], t_start: Floats | float = 0.0
+) -> list[Result]:
     return [
         Result(float(v), *rest)
-        for v, *rest in zip(values, *(arrays[k] for k in VARIABLES), starts.T, strict=True)
+        for v, *rest in zip(
+            values,
+            *(arrays[k] for k in VARIABLES),
+            starts.T,
+            np.broadcast_to(t_start, len(values)),
+            strict=True,
+        )
     ]
 
 
-def run(family: Family, values: Floats, starts: Floats | None = None) -> list[Result]:
+def run(
+    family: Family, values: Floats, starts: Floats | None = None, t_start: Floats | float = 0.0
+) -> list[Result]:
     parameters, own = family.inputs(values)
     starts = own if starts is None else starts
-    return cells_of(values, starts, compute(family.model, family.settings, parameters, starts))
+    return cells_of(
+        values, starts, compute(family.model, family.settings, parameters, starts, t_start=t_start), t_start
+    )
 
 
 def run_together(requests: Sequence[tuple[Family, Floats]], settings: Settings) -> list[list[Result]]:
-    """Cells on several lines of one model, in one call: its cost is mostly that of its slowest run."""
+    """Cells of several families of one model, in one call: its cost is mostly that of its slowest run."""
     if not requests:
         return []
     parameters, starts = map(
@@ -83,9 +96,11 @@ def run_together(requests: Sequence[tuple[Family, Floats]], settings: Settings) 
     return [[next(cells) for _ in values] for _, values in requests]
 
 
-def moved_on(family: Family, values: Floats, x: Floats, until: Floats) -> Floats:
+def moved_on(
+    family: Family, values: Floats, x: Floats, until: Floats, t_start: Floats | float = 0.0
+) -> Floats:
     """Where runs from the columns of x are at those times, or once they have spent a few budgets."""
-    return states_at(family.model, family.settings, family.inputs(values)[0], x, until)
+    return states_at(family.model, family.settings, family.inputs(values)[0], x, until, t_start)
 
 
 def sizes_of(family: Family, cells: Sequence[Result]) -> Floats:
@@ -94,48 +109,75 @@ def sizes_of(family: Family, cells: Sequence[Result]) -> Floats:
     )
 
 
-def difference(family: Family, a: Result, b: Result, sizes: Floats) -> Floats:
-    """From one attractor to another, in extremes, means and period. What either lacks counts as equal."""
-    change = np.array([b.minimum - a.minimum, b.maximum - a.maximum, b.mean - a.mean])
-    turning = family.angles & (np.fmin(a.maximum - a.minimum, b.maximum - b.minimum) > 6)
-    change = np.where(turning, 0.0, np.where(family.angles, wrap(change), change) / sizes)
+def spread_of(family: Family, cells: Sequence[Result]) -> Floats:
+    low, high = (np.array([getattr(cell, end) for cell in cells]) for end in ("minimum", "maximum"))
+    return spread_with(family, sizes_of(family, cells), low, high)
+
+
+def spread_with(family: Family, sizes: Floats, low: Floats, high: Floats) -> Floats:
+    """A state that is zero throughout, and an angle, keep their sizes."""
+    moves = (np.fmax(abs(low), abs(high)) >= sizes / 2).any(axis=0) & ~family.angles
+    return np.where(moves, np.minimum(spread_over(low, high), sizes), sizes)
+
+
+def outcomes_of(family: Family, cells: Sequence[Result], values: Floats | None = None) -> Outcomes:
+    """In the cells of the rising `values`, or all in one."""
+    columns = {name: np.array([getattr(cell, name) for cell in cells]) for name in COMPARED}
+    own = np.array([cell.value for cell in cells])
+    place = np.zeros(len(cells), int) if values is None else np.searchsorted(values, own)
+    parameters, starts = family.inputs(own[:1] if values is None else values)
+    return Outcomes(family.model, family.settings, columns, place, parameters, abs(starts).max(axis=1))
+
+
+def same(family: Family, a: Result | None, b: Result) -> bool:
+    """Whether two results at one value are one attractor."""
+    return a is not None and a.kind == b.kind and are_same(outcomes_of(family, [a, b]))
+
+
+def difference(family: Family, a: Result, b: Result, spread: Floats) -> Floats:
+    """From one attractor to another, in extremes, means and period, beyond their errors.
+
+    What either lacks counts as equal.
+    """
+    both = outcomes_of(family, [a, b])
+    change = np.array([np.diff(both.values[name], axis=0)[0] for name in ("minimum", "maximum", "mean")])
+    change = np.where(family.angles, wrap(change), change)
+    change = np.sign(change) * np.maximum(abs(change) - both.error.max(axis=0), 0.0) / spread
     return np.nan_to_num(np.append(change, np.log(b.period / a.period)))
 
 
-def distance(family: Family, a: Result, b: Result, sizes: Floats) -> float:
+def distance(family: Family, a: Result, b: Result, spread: Floats) -> float:
+    """How far an attractor would have to move from one value to the next."""
     if a.kind != b.kind:
         return np.inf
-    change = abs(difference(family, a, b, sizes))
-    # Just short of a doubling, a run alternates for so long that its lap may be counted twice.
-    twice = change[:-1].max() < CLOSE and abs(change[-1] - np.log(2)) < CLOSE
-    return float(change[:-1].max() if twice else change.max())
+    return 0.0 if same(family, a, b) else float(abs(difference(family, a, b, spread)).max())
 
 
-def may_differ(family: Family, cells: Sequence[Result], i: int, sizes: Floats) -> bool:
+def may_differ(family: Family, cells: Sequence[Result], i: int, spread: Floats) -> bool:
     """Whether cells i and i + 1 need a closer look to tell if they lie on one branch."""
     a, b = cells[i : i + 2]
     if a.kind != b.kind or a.regime not in REGULAR:
         return a.kind != b.kind
-    change = difference(family, a, b, sizes)
+    change = difference(family, a, b, spread)
     size = abs(change).max()
     if not CLOSE < size < _FAR:
         return bool(size >= _FAR)
     for c, d in _neighbours(cells, i):
-        expected = difference(family, c, d, sizes) * (b.value - a.value) / (d.value - c.value)
+        expected = difference(family, c, d, spread) * (b.value - a.value) / (d.value - c.value)
         if abs(change - expected).max() < _SMOOTH * size:
             return False
     return True
 
 
 def may_lose_stability(cells: Sequence[Result], i: int) -> bool:
-    """Whether the exponent, at twice its slope in a neighbouring pair, would reach zero between the cells."""
+    """Whether the exponent, from its slope in a neighbouring pair, would reach zero between the cells."""
     a, b = cells[i : i + 2]
     if a.regime not in REGULAR:
         return False
     pairs, width = _neighbours(cells, i), b.value - a.value
     for c, d in pairs:
         slope = (d.exponent - c.exponent) / (d.value - c.value)
-        if (a.exponent + 2 * slope * width if d is a else b.exponent - 2 * slope * width) > 0:
+        if (a.exponent + _STEEPER * slope * width if d is a else b.exponent - _STEEPER * slope * width) > 0:
             return True
     return len(pairs) < 2
 

@@ -1,10 +1,12 @@
-"""Follow attractors from cell to cell, so that each keeps one number.
+"""The one tracker: it follows attractors from cell to cell, so that each keeps one number.
 
-Attractors in neighbouring cells are paired by distance. The pairs are then joined into branches, the
-closest first, and never so that a branch would hold two attractors of one cell.
+Attractors in neighbouring cells are paired by distance; see Datseris, Rossi and Wagemakers, "Framework for
+global stability analysis of dynamical systems" (2023). The pairs are then joined into branches, the closest
+first, and never so that a branch would hold two attractors of one cell. On a coarse grid, a steep branch can
+pass for a jump, and a small jump for a branch.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,13 +16,25 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from bifsweep._engine.arrays import TINY
+
 # A step shorter than this share of the whole sweep's range is never a jump.
 SMALL_STEP = 0.1
 # A longer step is a jump if it is this many times steeper than the steps on both sides.
 STEEPER = 6.0
 # The most cells in a row in which the starts may miss an attractor without it losing its number.
 LONGEST_GAP = 100
+# The distance of attractors that must not be paired.
 _APART = 1e6
+# A pair is plain if every other candidate is this many times as far.
+_PLAIN = 4
+# A state's range over the sweep counts as at least so many of its errors, so that those stay a small step.
+_ERRORS = 50
+# The shape of a cycle only has to break ties between mirror images.
+_WEIGHT_OF_SHAPE = 0.1
+# Rows of a sample list that each is compared with, itself included.
+_NEIGHBOURS = 7
+_VALUES_AT_ONCE = 2**21
 
 # Attractors a, attractors b, and the distances between them.
 Links = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -51,6 +65,19 @@ class Nodes:
         return np.where((a >= 0) & (b >= 0) & (self.community[a] == self.community[b]), length, _APART)
 
 
+def positions(
+    values: Mapping[str, np.ndarray], error: np.ndarray, shape: np.ndarray, angles: np.ndarray
+) -> np.ndarray:
+    """Coordinates of attractors whose distances depend on neither the units nor the origin of a state."""
+    ranges = np.stack([values[name] for name in ("minimum", "mean", "maximum")], axis=1)
+    known = np.where(np.isfinite(ranges), ranges, ranges[:, :1])
+    scale = np.ptp(np.nan_to_num(known, posinf=0, neginf=0), axis=(0, 1)) + _ERRORS * error.max(axis=0) + TINY
+    turning = ranges[..., angles]
+    parts = [(ranges / scale)[..., ~angles], np.cos(turning) / 2, np.sin(turning) / 2]
+    position = np.concatenate(parts, axis=2).reshape(len(ranges), -1) / np.sqrt(3)
+    return np.column_stack([position, _WEIGHT_OF_SHAPE * shape])
+
+
 def grid_links(nodes: Nodes, axes: Sequence[np.ndarray]) -> Iterator[Links]:
     """Links along each axis of a grid whose cells are in C order."""
     grid = np.arange(nodes.cells).reshape([len(values) for values in axes])
@@ -58,7 +85,7 @@ def grid_links(nodes: Nodes, axes: Sequence[np.ndarray]) -> Iterator[Links]:
         order = np.argsort(values, kind="stable")
         lines = np.moveaxis(grid, number, -1)[..., order].reshape(-1, len(values))
         spacing = np.tile(np.diff(values[order]), len(lines))
-        links = _links(nodes, lines[:, :-1].ravel(), lines[:, 1:].ravel(), spacing)
+        links = neighbour_links(nodes, lines[:, :-1].ravel(), lines[:, 1:].ravel(), spacing)
         yield links
         yield from _across_gaps(nodes, lines, links)
 
@@ -67,12 +94,12 @@ def scattered_links(nodes: Nodes, columns: Sequence[np.ndarray]) -> Iterator[Lin
     """Links between each row of a sample list and the rows nearest to it."""
     ranks = np.column_stack([np.unique(column, return_inverse=True)[1] for column in columns])
     points = ranks / np.maximum(ranks.max(axis=0), 1)
-    count = min(7, nodes.cells)
+    count = min(_NEIGHBOURS, nodes.cells)
     # In many dimensions an exact search is slow, and any near row will do.
     spacing, near = KDTree(points).query(points, k=list(range(1, count + 1)), eps=len(columns) // 3)
     here = np.arange(nodes.cells).repeat(count)
     other = here != near.ravel()
-    yield _links(nodes, here[other], near.ravel()[other], spacing.ravel()[other])
+    yield neighbour_links(nodes, here[other], near.ravel()[other], spacing.ravel()[other])
 
 
 def number(nodes: Nodes, links: Sequence[Links], own: int) -> np.ndarray:
@@ -95,9 +122,18 @@ def number(nodes: Nodes, links: Sequence[Links], own: int) -> np.ndarray:
     return numbers
 
 
-def _links(nodes: Nodes, here: np.ndarray, there: np.ndarray, spacing: np.ndarray) -> Links:
-    """Pair the attractors of the cells `here` with those of the cells `there`, and leave out jumps."""
-    step = max(1, 2**21 // (nodes.table.shape[1] ** 2 * nodes.position.shape[1]))
+def neighbour_links(
+    nodes: Nodes,
+    here: np.ndarray,
+    there: np.ndarray,
+    spacing: np.ndarray,
+    leads_to: Callable[[int, int], bool | None] | None = None,
+) -> Links:
+    """Pair the attractors of the cells `here` with those of the cells `there`, and leave out jumps.
+
+    For a long step, `leads_to` may know whether the one attractor turns into the other.
+    """
+    step = max(1, _VALUES_AT_ONCE // (nodes.table.shape[1] ** 2 * nodes.position.shape[1]))
     found = [np.empty((3, 0), int)]
     for first in range(0, len(here), step):
         left, right = nodes.table[here[first : first + step]], nodes.table[there[first : first + step]]
@@ -105,19 +141,21 @@ def _links(nodes: Nodes, here: np.ndarray, there: np.ndarray, spacing: np.ndarra
         found.append(np.stack([first + pair, left[pair, i], right[pair, j]]))
     pair, a, b = np.concatenate(found, axis=1)
     distance = nodes.distance(a, b)
-    slope = distance / np.maximum(spacing[pair], 1e-300)
+    slope = distance / np.maximum(spacing[pair], TINY)
     gentlest = np.full(len(nodes.cell), np.inf)
     np.minimum.at(gentlest, np.concatenate([a, b]), np.tile(slope, 2))
     keep = (distance < SMALL_STEP) | (slope <= STEEPER * np.maximum(gentlest[a], gentlest[b]))
+    for k in np.flatnonzero(distance >= SMALL_STEP):
+        if leads_to and (known := leads_to(int(a[k]), int(b[k]))) is not None:
+            keep[k] = known
     return a[keep], b[keep], distance[keep]
 
 
 def _pairing(nodes: Nodes, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Which attractor of `left` goes with which of `right`, as a mask (pair of cells, left, right)."""
     distance = nodes.distance(left[:, :, None], right[:, None, :])
-    # A pair is plain if nothing else is nearly as close to either of the two.
-    rivals = 4 * distance >= _second_least(distance, 2)
-    rivals |= 4 * distance >= _second_least(distance, 1)
+    rivals = _PLAIN * distance >= _second_least(distance, 2)
+    rivals |= _PLAIN * distance >= _second_least(distance, 1)
     paired = ~rivals & (distance < _APART)
     distance[paired.any(axis=2, keepdims=True) | paired.any(axis=1, keepdims=True)] = _APART
     # Squared distances keep the order of attractors that move together by more than their spacing.

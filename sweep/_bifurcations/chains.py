@@ -6,13 +6,16 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from bifsweep._attractors.results import ATTRACTING, REGULAR
+from bifsweep._attractors.sameness import ATTRACTING, REGULAR
 from bifsweep._engine.arrays import Bools, Floats, Ints
 from bifsweep._engine.outcomes import Reason, Regime
+from bifsweep._plan.spread import spread_over
 
-NEEDED = ("regime", "reason", "survives", "maximum", "period")
-# Within one label, a jump is this share of a state's size and this many times the steps beside it.
+NEEDED = ("regime", "reason", "survives", "minimum", "maximum", "period")
+# Within one label, a jump is this share of a state's spread and this many times the steps beside it.
 _JUMP, _STEEPER = 0.05, 3.0
+# A doubling then counts as three jumps.
+_WEIGHT_OF_PERIOD = 0.25
 # Undecided cells this near to a labelled one are put down to the border.
 _REACH = 1.5
 _ON_A_BORDER = (Reason.CRITICAL, Reason.UNSTABLE)
@@ -57,7 +60,8 @@ def _cuts(cells: Mapping[str, np.ndarray]) -> list[Bools]:
     # A state that leaves zero marks a pitchfork, though no label changes.
     label = np.dstack([regime, cells["survives"] & attracting, (maximum == 0) & regular])
     period = np.log(np.where(cells["period"] > 0, cells["period"], 1.0))
-    place = np.dstack([maximum / (abs(maximum).max(axis=(0, 1)) + 1e-300), period / 4]) * regular
+    spread = spread_over(cells["minimum"], cells["maximum"])
+    place = np.dstack([maximum / spread, period * _WEIGHT_OF_PERIOD]) * regular
     cuts = []
     for axis in (0, 1):
         a, here, sure = (np.moveaxis(values, axis, 0) for values in (label, place, known))

@@ -6,17 +6,12 @@ from itertools import product
 
 import numpy as np
 
-from bifsweep._attractors.results import (
-    APERIODIC,
-    AT_REST,
-    ATTRACTING,
-    Result,
-    difference,
-    may_lose_stability,
-    run,
-)
-from bifsweep._bifurcations.warm_starts import admissible, alike, ends, nudged
-from bifsweep._continuation.follow import ContinuationResult, follow
+from bifsweep._attractors import tracking
+from bifsweep._attractors.results import Result, may_lose_stability, outcomes_of, same
+from bifsweep._attractors.sameness import APERIODIC, AT_REST, ATTRACTING, group
+from bifsweep._bifurcations.warm_starts import admissible, ends, nudged, warm_run
+from bifsweep._continuation.follow import ContinuationResult, follow, parameter_unit
+from bifsweep._continuation.special_points import SAME_POINT
 from bifsweep._continuation.tracer import Branch, SpecialPoint, at_value
 from bifsweep._engine.arrays import Floats
 from bifsweep._engine.outcomes import Reason
@@ -27,8 +22,12 @@ from bifsweep._plan.parameter_sets import scattered_starts
 _STATIONS, _RANDOM_STARTS, _UNSTABLE_STARTS = 16, 6, 6
 _NEAR, _REACH, _MOST_ROUNDS = 3, 8, 12
 MOST_IN_A_CELL = 24
-# The largest change of an attractor from one cell to the next, as a share of the sizes, and of log(period).
-_STEP, _APERIODIC_STEP, _PERIOD_STEP = 0.2, 0.4, 0.3
+# An attractor grows out of a bifurcation within this share of the sizes. Its period may change by so many
+# e-foldings from one cell to the next without a closer look, and never by twice that, which is nearly a
+# doubling.
+_STEP, _PERIOD_STEP = 0.2, 0.3
+# Nudges as shares of the sizes: off an unstable equilibrium, and off an attractor that is carried on.
+_KICK, _NUDGE = 1e-2, 1e-3
 # Only the longest tracks are followed to their ends; chaos has countless short ones.
 _FOLLOWED_TRACKS = 16
 
@@ -60,19 +59,25 @@ class AttractorSet:
         self.family, self.values, self.sizes = family, values, sizes
         self.found: list[list[Result]] = [[] for _ in values]
         self._continuations: dict[tuple[Result, float], ContinuationResult] = {}
+        self._shapes: dict[Result, Floats] = {}
         self._stations = values[np.unique(np.linspace(0, len(values) - 1, _STATIONS).round().astype(int))]
 
     def add(self, cells: Iterable[Result]) -> None:
-        for cell in cells:
-            known = self.found[int(np.searchsorted(self.values, cell.value))]
-            if (
-                cell.regime not in ATTRACTING
-                or cell.reason == Reason.UNSTABLE
-                or len(known) >= MOST_IN_A_CELL
-            ):
-                continue
-            if not any(alike(self.family, cell, other, self.sizes) for other in known):
-                known.append(cell)
+        new = [cell for cell in cells if cell.regime in ATTRACTING and cell.reason != Reason.UNSTABLE]
+        if not new:
+            return
+        values = np.unique([cell.value for cell in new])
+        places = np.searchsorted(self.values, values)
+        # Of runs on one attractor the first is kept, so the known ones go first.
+        runs = sorted([*(cell for k in places for cell in self.found[k]), *new], key=lambda cell: cell.value)
+        outcomes = outcomes_of(self.family, runs, values)
+        first, shapes = group(outcomes)
+        for k in places:
+            self.found[k] = []
+        for i in np.flatnonzero(first == np.arange(len(runs))):
+            if len(known := self.found[places[outcomes.cell[i]]]) < MOST_IN_A_CELL:
+                known.append(runs[i])
+                self._shapes[runs[i]] = shapes[i]
 
     def try_random_starts(self) -> None:
         family, values = self.family, self._stations.repeat(_RANDOM_STARTS)
@@ -98,12 +103,12 @@ class AttractorSet:
             starts += [(value, x) for x in sorted(unstable, key=np.count_nonzero)[-_UNSTABLE_STARTS:]]
         if starts:
             values, x = np.array([value for value, _ in starts]), np.array([x for _, x in starts]).T
-            self._try(values, nudged(self.family, values, x, self.sizes, 1e-2))
+            self._try(values, nudged(self.family, values, x, self.sizes, _KICK))
 
     def _try(self, values: Floats, x: Floats) -> None:
         usable = ~(x[self.family.populations] < 0).any(axis=0)
         if usable.any():
-            self.add(run(self.family, values[usable], x[:, usable]))
+            self.add(warm_run(self.family, values[usable], x[:, usable], self.sizes))
 
     def add_given(self, cells: Sequence[Result]) -> None:
         """A start that lacks a population says nothing about its invasion, so such runs are repeated."""
@@ -138,19 +143,39 @@ class AttractorSet:
                 return
             x = ends(self.family, [cell for cell, _ in loose], self.sizes)
             x = x.repeat([len(values) for _, values in loose], axis=1)
-            self._try(values, nudged(self.family, values, x, self.sizes, 1e-3))
+            self._try(values, nudged(self.family, values, x, self.sizes, _NUDGE))
 
     def tracks(self) -> list[Track]:
+        """A track ends where the regime or the survivors change, and where the period jumps."""
+        cells = [cell for found in self.found for cell in found]
+        if not cells:
+            return []
+        outcomes, kinds = (
+            outcomes_of(self.family, cells, self.values),
+            list(dict.fromkeys(cell.kind for cell in cells)),
+        )
+        shapes = np.array([self._shapes[cell] for cell in cells])
+        position = tracking.positions(outcomes.values, outcomes.error, shapes, self.family.angles)
+        period = np.log(outcomes.values["period"]) * (tracking.SMALL_STEP / _PERIOD_STEP)
+        community = np.array([kinds.index(cell.kind) for cell in cells])
+        nodes = tracking.Nodes(
+            outcomes.cell,
+            len(self.values),
+            community,
+            np.column_stack([position, period]),
+            np.ones(len(cells)),
+        )
+        here = np.arange(len(self.values) - 1)
+        a, b, _ = tracking.neighbour_links(
+            nodes, here, here + 1, np.diff(self.values), lambda i, j: self._leads(cells[i], cells[j])
+        )
+        before, track_of = dict(zip(b.tolist(), a.tolist(), strict=True)), list[Track]()
         tracks: list[Track] = []
-        open_tracks: list[Track] = []
-        for index, cells in enumerate(self.found):
-            joined = self._pairs([track.cells[-1] for track in open_tracks], cells)
-            open_tracks = [
-                open_tracks[joined[j]] if j in joined else Track(index, []) for j in range(len(cells))
-            ]
-            for track, cell in zip(open_tracks, cells, strict=True):
-                tracks += [track] * (not track.cells)
-                track.cells.append(cell)
+        for i, cell in enumerate(cells):
+            if i not in before:
+                tracks.append(Track(int(outcomes.cell[i]), []))
+            track_of.append(track_of[before[i]] if i in before else tracks[-1])
+            track_of[i].cells.append(cell)
         return tracks
 
     def _continued(self, cell: Result, target: float) -> ContinuationResult:
@@ -160,32 +185,14 @@ class AttractorSet:
             )
         return self._continuations[cell, target]
 
-    def _pairs(self, before: list[Result], after: list[Result]) -> dict[int, int]:
-        """For the attractors of a cell, those of the cell before that they continue. The nearest go first."""
-        steps = [(self._step(a, b), i, j) for i, a in enumerate(before) for j, b in enumerate(after)]
-        joined: dict[int, int] = {}
-        for step, i, j in sorted(steps):
-            if (
-                j not in joined
-                and i not in joined.values()
-                and (step < 1 or self._leads(before[i], after[j]))
-            ):
-                joined[j] = i
-        return joined
-
-    def _step(self, a: Result, b: Result) -> float:
-        if a.kind != b.kind:
-            return np.inf
-        change = abs(difference(self.family, a, b, self.sizes))
-        longest = _APERIODIC_STEP if a.regime in APERIODIC else _STEP
-        return max(change[:-1].max() / longest, change[-1] / _PERIOD_STEP)
-
-    def _leads(self, a: Result, b: Result) -> bool:
+    def _leads(self, a: Result, b: Result) -> bool | None:
         """A young cycle grows fast, and one next to a saddle slows down fast, so distance does not tell."""
-        if a.kind != b.kind or not abs(np.log(b.period / a.period)) < 2 * _PERIOD_STEP:
+        if a.regime in APERIODIC:
+            return None
+        if abs(np.log(b.period / a.period)) > 2 * _PERIOD_STEP:
             return False
-        there = self._continued(a, b.value).survivor
-        return there is not None and alike(self.family, there, b, self.sizes)
+        result = self._continued(a, b.value)
+        return same(self.family, result.survivor, b) if result.begun else None
 
     def finish(self, tracks: Sequence[Track], known: Sequence[SpecialPoint]) -> list[SpecialPoint]:
         """Find where the tracks end, and return the bifurcations that are not among the known ones."""
@@ -218,9 +225,7 @@ class AttractorSet:
             if not 0 <= index < len(self.values):
                 break
             special, cell = self._step_to(last, index, special_points)
-            if cell is None or any(
-                alike(self.family, cell, other, self.sizes) for other in self.found[index]
-            ):
+            if cell is None or any(same(self.family, cell, other) for other in self.found[index]):
                 return special
             self.found[index].append(cell)
             track.cells.insert(len(track.cells) * (side > 0), cell)
@@ -236,9 +241,9 @@ class AttractorSet:
         if (event := result.event) is None:
             return None, result.survivor
         for special in special_points:
-            if special.event.kind == event.kind and abs(special.event.value - event.value) < 1e-5 * _unit(
-                cell, target
-            ):
+            if special.event.kind == event.kind and abs(
+                special.event.value - event.value
+            ) < SAME_POINT * _unit(cell, target):
                 return SpecialPoint(special.event, cell.minimum, cell.maximum, True), None
         special_points.append(SpecialPoint(event, cell.minimum, cell.maximum, True))
         return special_points[-1], None
@@ -261,4 +266,4 @@ class AttractorSet:
 
 
 def _unit(cell: Result, target: float) -> float:
-    return max(abs(target - cell.value), 1e-2 * abs(target))
+    return parameter_unit(abs(target - cell.value), target)

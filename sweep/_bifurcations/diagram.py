@@ -11,7 +11,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bifsweep._attractors.results import AT_REST, ATTRACTING, Result, run, sizes_of
+from bifsweep._attractors.results import Result, run, sizes_of
+from bifsweep._attractors.sameness import AT_REST, ATTRACTING
 from bifsweep._bifurcations import warm_starts
 from bifsweep._bifurcations.coexistence import AttractorSet
 from bifsweep._bifurcations.equilibria import free_name
@@ -196,14 +197,11 @@ class Diagram:
     @cached_property
     def _sweeps(self) -> dict[Any, list[Result]]:
         with np.errstate(all="ignore"):
-            up = warm_starts.carried(
-                self._family, self._values, self._family.start(self._values[0]), self._sizes
-            )
-            turn = warm_starts.passed_on(self._family, up[-1:], up[0].start[:, None], self._sizes)[:, 0]
-            return {
-                "up": up,
-                "down": warm_starts.carried(self._family, self._values[::-1], turn, self._sizes),
-            }
+            family, values, sizes = self._family, self._values, self._sizes
+            up = warm_starts.carried(family, values, run(family, values[:1])[0], sizes)
+            turn = warm_starts.passed_on(family, up[-1:], up[0].start[:, None], sizes)
+            (top,) = warm_starts.warm_run(family, values[-1:], turn, sizes)
+            return {"up": up, "down": warm_starts.carried(family, values[::-1], top, sizes)}
 
     def _label(self, branch: Branch) -> str:
         present = self._family.names(~(branch.absent & self._family.populations))

@@ -1,4 +1,4 @@
-"""Cut a line of cells into stretches of one attractor, with a border after each."""
+"""Cut the cells of a one-parameter sweep into intervals of one attractor, with a border after each."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,9 +6,10 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from bifsweep._attractors.results import REGULAR, Result, may_differ, may_lose_stability, sizes_of
+from bifsweep._attractors.results import Result, may_differ, may_lose_stability
+from bifsweep._attractors.sameness import REGULAR
 from bifsweep._bifurcations.locate import Border, Bracket, locate
-from bifsweep._continuation.special_points import BASIN, UNKNOWN, Event
+from bifsweep._continuation.special_points import BASIN, SAME_POINT, UNKNOWN, Event
 from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._plan.family import Family
 
@@ -18,6 +19,10 @@ _MOST_BRIDGED = 3
 _NEIGHBOURHOOD = 8
 # How far an attractor is followed past its basin's border: in cells, and as a share of the sweep.
 _AFTERMATH_CELLS, _AFTERMATH_SHARE = 2, 0.01
+# A cell is on a border if its exponent is under this share of its neighbours'.
+_ON_A_BORDER = 1e-6
+# A border is sharp if its error is under this share of the sweep.
+_SHARP = 1e-6
 _UNLABELLED = (Regime.UNDECIDED, Regime.PENDING)
 
 
@@ -32,7 +37,7 @@ class Interval:
 
 @np.errstate(all="ignore")
 def intervals(lines: Sequence[tuple[Family, list[Result]]]) -> list[list[Interval]]:
-    """For each line with its cells in rising order."""
+    """For each family with its cells in rising order."""
     brackets = [b for key, (family, cells) in enumerate(lines) for b in _brackets(family, cells, key)]
     labelled = [b for b in brackets if not {b.below.regime, b.above.regime} & set(_UNLABELLED)]
     borders = locate(labelled) + [
@@ -51,7 +56,7 @@ def _on_a_border(cells: list[Result], i: int) -> bool:
         return cell.doubtful and cell.regime != Regime.PENDING
     if cell.reason in (Reason.NEUTRAL, Reason.UNSTABLE) and all(cell.reason != c.reason for c in others):
         return True
-    return abs(cell.exponent) < 1e-6 * np.fmax.reduce([abs(other.exponent) for other in others])
+    return abs(cell.exponent) < _ON_A_BORDER * np.fmax.reduce([abs(other.exponent) for other in others])
 
 
 def _trusted(cells: list[Result]) -> list[Result]:
@@ -70,11 +75,11 @@ def _trusted(cells: list[Result]) -> list[Result]:
 def _brackets(family: Family, cells: list[Result], key: int) -> list[Bracket]:
     cells, found = _trusted(cells), []
     for i, (a, b) in enumerate(pairwise(cells)):
-        sizes = sizes_of(family, cells[max(0, i - _NEIGHBOURHOOD) : i + 2 + _NEIGHBOURHOOD])
-        if may_differ(family, cells, i, sizes) or (
+        bracket = Bracket.among(family, a, b, cells[max(0, i - _NEIGHBOURHOOD) : i + 2 + _NEIGHBOURHOOD], key)
+        if may_differ(family, cells, i, bracket.spread) or (
             may_lose_stability(cells, i) and a.reason != Reason.UNSTABLE
         ):
-            found.append(Bracket(family, a, b, sizes, b.value - a.value, key))
+            found.append(bracket)
     return found
 
 
@@ -99,7 +104,7 @@ def _unexplained(family: Family, cells: list[Result], borders: list[Border]) -> 
         if not ((places >= around[0].value) & (places <= around[-1].value)).any():
             for a, b in pairwise(around):
                 if a.kind != b.kind:
-                    bracket = Bracket(family, a, b, sizes_of(family, around), b.value - a.value)
+                    bracket = Bracket.among(family, a, b, around)
                     found.append(Border(Event(bracket.middle, UNKNOWN, error=bracket.width / 2), bracket))
     return found
 
@@ -127,7 +132,7 @@ def _unseen(cells: list[Result], borders: list[Border]) -> list[Event]:
             else:
                 continue
             known = [*found, *(b.event for b in borders)]
-            if event and all(abs(event.value - e.value) > 1e-5 * bracket.unit for e in known):
+            if event and all(abs(event.value - e.value) > SAME_POINT * bracket.unit for e in known):
                 found.append(replace(event, detail=f"{event.detail} (not seen from this start)"))
     return found
 
@@ -141,7 +146,7 @@ def _assemble(family: Family, cells: list[Result], borders: list[Border]) -> lis
         # A border that runs have closed in around zero is at zero.
         hi = (
             0.0
-            if abs(event.value) <= event.error < 1e-6 * (cells[-1].value - cells[0].value)
+            if abs(event.value) <= event.error < _SHARP * (cells[-1].value - cells[0].value)
             else event.value
         )
         found.append(Interval(lo, hi, cell, event))

@@ -7,11 +7,11 @@ then show whether the start stays with it that far, and whether a third attracto
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
 from bifsweep._attractors.results import (
-    APERIODIC,
     CLOSE,
     Result,
     distance,
@@ -19,14 +19,19 @@ from bifsweep._attractors.results import (
     moved_on,
     run,
     run_together,
+    same,
+    sizes_of,
+    spread_of,
 )
-from bifsweep._continuation.follow import ContinuationResult, follow
+from bifsweep._attractors.sameness import APERIODIC
+from bifsweep._continuation.follow import ContinuationResult, follow, parameter_unit
 from bifsweep._continuation.special_points import BASIN, SUPERCRITICAL, UNKNOWN, Event
 from bifsweep._engine.arrays import Floats
 from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._engine.settings import Settings
 from bifsweep._plan.family import Family
 
+# The relative width at which a border is sharp: about what runs at `_PROBE_RTOL` can tell apart.
 _PRECISION = 5e-8
 # Runs in a bracket in one round; fewer where they are chaotic, and so costly and no sharper.
 _RUNS, _APERIODIC_RUNS = 15, 5
@@ -36,8 +41,13 @@ _DEEPEST_SPLIT = 2
 # Distances of runs from a bifurcation, as shares of the bracket. Close ones are slow, and are only needed
 # where the basin may shrink away first.
 _GENTLE, _WARY = (0.3, 0.04), (0.3, 0.04, 4e-3, 4e-4, 4e-5)
-# Two attractors are one if they agree to this share of the states' sizes.
-_SAME = 2e-3
+# A change of under this share of the spread that no bifurcation explains is a steep part of one branch.
+_NO_JUMP = 0.05
+# Two bifurcations within this share of a bracket's unit are one, seen from both sides.
+_COINCIDENT = 1e-6
+# On the way to chaos, a period that changes by more e-foldings belongs to another cycle.
+_OTHER_PERIOD = 0.1
+# The tolerance of runs that close in on a basin's border.
 _PROBE_RTOL = 1e-9
 # A run that seems aperiodic goes on for this many times as long, unless the bracket is already this narrow.
 _PATIENCE, _LINGERING = 6.0, 3e-5
@@ -48,8 +58,9 @@ class Bracket:
     family: Family
     below: Result
     above: Result
-    # The states' sizes around here, and the distance between the sweep's cells.
+    # The states' sizes and spread around here, and the distance between the sweep's cells.
     sizes: Floats
+    spread: Floats
     spacing: float
     # What the caller knows it by.
     key: int = 0
@@ -57,6 +68,21 @@ class Bracket:
     depth: int = 0
     # Whether both outcomes are known to exist throughout.
     basin: bool = False
+
+    @classmethod
+    def among(
+        cls, family: Family, below: Result, above: Result, cells: Sequence[Result], key: int = 0
+    ) -> Self:
+        """Between two of a sweep's cells, with those around them."""
+        return cls(
+            family,
+            below,
+            above,
+            sizes_of(family, cells),
+            spread_of(family, cells),
+            above.value - below.value,
+            key,
+        )
 
     @property
     def width(self) -> float:
@@ -68,7 +94,7 @@ class Bracket:
 
     @property
     def unit(self) -> float:
-        return max(self.spacing, 1e-2 * abs(self.middle))
+        return parameter_unit(self.spacing, self.middle)
 
     @property
     def aperiodic(self) -> bool:
@@ -82,8 +108,11 @@ class Bracket:
     def follow(self, cell: Result, target: float) -> ContinuationResult:
         return follow(self.family, cell, target, self.sizes, self.unit)
 
-    def same(self, a: Result | None, b: Result, tolerance: float = _SAME) -> bool:
-        return a is not None and distance(self.family, a, b, self.sizes) < tolerance
+    def same(self, a: Result | None, b: Result) -> bool:
+        return same(self.family, a, b)
+
+    def distance(self, a: Result, b: Result) -> float:
+        return distance(self.family, a, b, self.spread)
 
 
 @dataclass(frozen=True)
@@ -191,14 +220,14 @@ def _complexity(cell: Result) -> tuple[bool, int, float]:
 
 
 def _coincide(bracket: Bracket, a: Event, b: Event) -> bool:
-    return abs(a.value - b.value) <= 1e-6 * bracket.unit + a.error + b.error
+    return abs(a.value - b.value) <= _COINCIDENT * bracket.unit + a.error + b.error
 
 
 def _conclude(bracket: Bracket, borders: list[Border]) -> None:
     """A border that only runs have found."""
     if bracket.basin:
         event = Event(bracket.middle, BASIN, "the start changes basin; both outcomes exist on either side")
-    elif bracket.same(bracket.below, bracket.above, 0.05):
+    elif bracket.distance(bracket.below, bracket.above) < _NO_JUMP:
         return
     else:
         event = Event(bracket.middle, UNKNOWN)
@@ -223,12 +252,10 @@ def _digest(inquiry: _Inquiry, cells: list[Result], borders: list[Border]) -> li
         for a, b in pairwise(chain)
     ]
     changes = [
-        i for i, held in enumerate(holds) if any(held) or may_differ(bracket.family, chain, i, bracket.sizes)
+        i for i, held in enumerate(holds) if any(held) or may_differ(bracket.family, chain, i, bracket.spread)
     ]
     if not changes and bracket.basin:
-        changes = [
-            int(np.argmax([distance(bracket.family, a, b, bracket.sizes) for a, b in pairwise(chain)]))
-        ]
+        changes = [int(np.argmax([bracket.distance(a, b) for a, b in pairwise(chain)]))]
     changes = [
         i for i in changes if len(changes) == 1 or not _is_continuous(bracket, chain, i, any(holds[i]))
     ]
@@ -256,7 +283,7 @@ def _is_continuous(bracket: Bracket, chain: list[Result], i: int, holds_event: b
     a, b = chain[i : i + 2]
     if a.kind != b.kind or a.regime in APERIODIC:
         return a.kind == b.kind
-    if not holds_event and bracket.same(a, b, CLOSE):
+    if not holds_event and bracket.distance(a, b) < CLOSE:
         return True
     if holds_event:
         return bracket.same(bracket.follow(a, b.value).survivor, b)
@@ -278,7 +305,9 @@ def _towards_chaos(
     def alike(cell: Result) -> bool:
         ended = event is not None and (cell.value > event.value) == rising
         return (
-            not ended and cell.kind == chain[0].kind and not abs(np.log(cell.period / chain[0].period)) > 0.1
+            not ended
+            and cell.kind == chain[0].kind
+            and not abs(np.log(cell.period / chain[0].period)) > _OTHER_PERIOD
         )
 
     last = next(i for i, cell in enumerate(chain[1:]) if not alike(cell))

@@ -6,7 +6,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from bifsweep._attractors.results import run_together, sizes_of
+from bifsweep._attractors.results import run_together
 from bifsweep._bifurcations.chains import chains
 from bifsweep._bifurcations.locate import Bracket, locate
 from bifsweep._continuation.special_points import UNKNOWN, Event
@@ -88,9 +88,7 @@ def _events(plane: Plane, edges: Sequence[Ints]) -> list[Event | None]:
     ):
         below, above = (next((c for c in side if not c.doubtful), None) for side in (cells[1::-1], cells[2:]))
         if below and above:
-            brackets.append(
-                Bracket(family, below, above, sizes_of(family, cells), above.value - below.value, key)
-            )
+            brackets.append(Bracket.among(family, below, above, cells, key))
     events: list[Event | None] = [None] * len(edges)
     for border in locate(brackets, rounds=1):
         known = events[border.bracket.key]

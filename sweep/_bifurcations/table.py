@@ -1,6 +1,7 @@
 """A one-parameter sweep as a table of ranges, like those in papers."""
 
 from collections.abc import Mapping
+from math import isclose
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from bifsweep._attractors.attractors import labelled_recipe
-from bifsweep._attractors.results import AT_REST, ATTRACTING, VARIABLES, Result, cells_of, run
+from bifsweep._attractors.results import VARIABLES, Result, cells_of, run
+from bifsweep._attractors.sameness import AT_REST, ATTRACTING
 from bifsweep._bifurcations.intervals import Interval, intervals
 from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._errors import BifsweepError
@@ -19,6 +21,8 @@ from bifsweep._plan.selection import cut
 COLUMNS = ["parameter", "lo", "hi", "regime", "survivors", "boundary"]
 COLUMNS += ["criticality", "invader", "name", "note", "error", "detail"]
 MOST_CELLS = 200_000
+# An axis that was built by adding steps is off the values that a user types by less.
+_ROUNDING = 1e-12
 
 
 def table(ds: xr.Dataset, *, at: Mapping[str, float] | None = None) -> pd.DataFrame:
@@ -32,12 +36,15 @@ def table(ds: xr.Dataset, *, at: Mapping[str, float] | None = None) -> pd.DataFr
     Borders are located with further runs and by continuation, so they are far sharper than the grid. A range
     that lies wholly between two cells with the same attractor can be missed.
 
-    `at` cuts the other axes of a larger grid at their nearest values. With several starts there are rows for
-    each, and a column `start`.
+    `at` fixes the other axes of a larger grid. Where a value lies between its cells, that line is run anew.
+    With several starts there are rows for each, and a column `start`.
     """
+    exact: dict[str, float] = {}
     if at:
-        ds = cut(ds, labelled_recipe(ds, "table"), at)
-    recipe, name, lines = read_lines(ds, "table")
+        recipe = labelled_recipe(ds, "table")
+        ds = cut(ds, recipe, at)
+        exact = _off_the_grid(ds, recipe, at)
+    recipe, name, lines = read_lines(ds, "table", exact)
     several = "start" in ds.dims and ds[_coordinate(ds, recipe, "table")].dims != ("start",)
     numbers = [[int(number)] for number in ds["start"].values] if several else [[]]
     rows = [
@@ -48,8 +55,24 @@ def table(ds: xr.Dataset, *, at: Mapping[str, float] | None = None) -> pd.DataFr
     return pd.DataFrame(rows, columns=COLUMNS + ["start"] * several)
 
 
-def read_lines(ds: xr.Dataset, place: str) -> tuple[Recipe, str, list[tuple[Family, list[Result]]]]:
-    """What made a one-parameter sweep, the name that varies, and the cells in rising order for each start."""
+def _off_the_grid(ds: xr.Dataset, recipe: Recipe, at: Mapping[str, float]) -> dict[str, float]:
+    """The parameters and starts whose values in `at` are not those of the cells at which `ds` is cut."""
+    asked = {recipe.axes.get(name, name): float(value) for name, value in at.items()}
+    nearest = {name: float(ds[dim]) for dim, name in recipe.axes.items() if name in asked}
+    return {
+        name: asked[name]
+        for name, value in nearest.items()
+        if not isclose(value, asked[name], rel_tol=_ROUNDING)
+    }
+
+
+def read_lines(
+    ds: xr.Dataset, place: str, exact: Mapping[str, float] | None = None
+) -> tuple[Recipe, str, list[tuple[Family, list[Result]]]]:
+    """What made a one-parameter sweep, the name that varies, and the cells in rising order for each start.
+
+    With `exact` values in place of the sweep's own, the cells are run anew.
+    """
     recipe = labelled_recipe(ds, place)
     if missing := [name for name in VARIABLES if name not in ds]:
         raise BifsweepError(f"{place}: the variable {missing[0]!r} is missing. Pass the whole sweep.")
@@ -64,7 +87,11 @@ def read_lines(ds: xr.Dataset, place: str) -> tuple[Recipe, str, list[tuple[Fami
     ds = ds[[name for name in (*VARIABLES, "computed") if name in ds]].compute()
     several = "start" in ds.dims and dim != "start"
     parts = [ds.isel(start=i) for i in range(ds.sizes["start"])] if several else [ds]
-    return recipe, recipe.varied[coordinate], [_family(part, recipe, coordinate) for part in parts]
+    return (
+        recipe,
+        recipe.varied[coordinate],
+        [_family(part, recipe, coordinate, exact or {}) for part in parts],
+    )
 
 
 def _coordinate(ds: xr.Dataset, recipe: Recipe, place: str) -> str:
@@ -86,11 +113,17 @@ def _coordinate(ds: xr.Dataset, recipe: Recipe, place: str) -> str:
     )
 
 
-def _family(ds: xr.Dataset, recipe: Recipe, coordinate: str) -> tuple[Family, list[Result]]:
+def _family(
+    ds: xr.Dataset, recipe: Recipe, coordinate: str, exact: Mapping[str, float]
+) -> tuple[Family, list[Result]]:
     dim = ds[coordinate].dims[0]
     base = np.concatenate(recipe.inputs(ds["regime"].isel({dim: 0})))[:, 0]
+    for name, value in exact.items():
+        base[Family.of(recipe, name).row] = value
     family = Family.of(recipe, recipe.varied[coordinate], base)
     values, order = np.unique(ds[coordinate].values, return_index=True)
+    if exact:
+        return family, run(family, values)
     arrays = {name: ds[name].transpose(dim, ...).values[order] for name in VARIABLES}
     cells = cells_of(values, family.inputs(values)[1], arrays)
     if "computed" in ds:

@@ -1,42 +1,45 @@
-"""Runs that start where another one ended: sweeps up and down, and the peaks of an attractor."""
+"""Warm starts: runs that start where another one ended: sweeps up and down, and the peaks of an attractor."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from bifsweep._attractors.results import APERIODIC, AT_REST, ATTRACTING, Result, distance, moved_on, run
+from bifsweep._attractors.results import Result, moved_on, run, same
+from bifsweep._attractors.sameness import APERIODIC, AT_REST, ATTRACTING
 from bifsweep._continuation.cycle_curve import CycleCurve
 from bifsweep._engine.arrays import Floats, wrap
 from bifsweep._engine.cells import trajectories
-from bifsweep._engine.outcomes import Reason, Regime
+from bifsweep._engine.outcomes import Regime
 from bifsweep._plan.family import Family
 from bifsweep._plan.parameter_sets import generic_points
 
 # As a share of each state's size: enough to leave an unstable state, and to let an extinct population return.
 NUDGE = 1e-4
-# Two runs have reached one attractor if they agree to this share of the sizes.
-SAME, SAME_IF_APERIODIC = 2e-3, 0.35
+# Three packs of lanes.
 _WINDOW = 24
+# A state is at rest if its range is under this share of its size, and flat where it bends by under this share
+# of its range.
+_AT_REST, _FLAT = 1e-9, 1e-10
 # Samples of a lap for each of its steps or peaks, and of an aperiodic run; the most peaks kept of one run.
 _LAP_SAMPLES, _APERIODIC_SAMPLES, _MOST_PEAKS = 4096, 20_000, 150
 _VALUES_AT_ONCE = 2**21
 
 
-def alike(family: Family, a: Result, b: Result, sizes: Floats) -> bool:
-    if a.reason == b.reason == Reason.NEUTRAL:
-        return a.kind == b.kind
-    return distance(family, a, b, sizes) < (SAME_IF_APERIODIC if a.regime in APERIODIC else SAME)
+def warm_run(family: Family, values: Floats, x: Floats, sizes: Floats) -> list[Result]:
+    """Runs that begin after the equations' last switch, so that what came before cannot undo their starts."""
+    return run(family, values, x, family.settled(values, sizes)[0])
 
 
 def ends(family: Family, cells: Sequence[Result], sizes: Floats) -> Floats:
-    """States from which runs that begin at t = 0 stay on the cells' attractors, one in each column."""
+    """States from which warm runs stay on the cells' attractors, one in each column."""
     x = np.array([cell.final for cell in cells]).T
     moving = [i for i, cell in enumerate(cells) if cell.regime in (Regime.PERIODIC, *APERIODIC)]
     if not (family.has_clock and moving):
         return x
-    values, times = np.array([(cells[i].value, cells[i].decided_at) for i in moving]).T
-    forcing = family.forcing(values, sizes, times)
-    again = []
+    values, times, began = np.array(
+        [(cells[i].value, cells[i].decided_at, cells[i].t_start) for i in moving]
+    ).T
+    forcing, again = family.settled(values, sizes)[1], []
     for k in np.flatnonzero(~forcing.autonomous & (forcing.period > 0)):
         cell = cells[moving[k]]
         if cell.regime == Regime.PERIODIC and forcing.periodic[k]:
@@ -46,7 +49,7 @@ def ends(family: Family, cells: Sequence[Result], sizes: Floats) -> Floats:
     if again:
         starts = np.array([cells[moving[k]].start for k in again]).T
         until = (forcing.period * np.ceil(times / forcing.period))[again]
-        x[:, np.array(moving)[again]] = moved_on(family, values[again], starts, until)
+        x[:, np.array(moving)[again]] = moved_on(family, values[again], starts, until, began[again])
     return x
 
 
@@ -59,7 +62,7 @@ def nudged(family: Family, values: Floats, x: Floats, sizes: Floats, share: floa
 
 def admissible(family: Family, values: Floats, x: Floats, sizes: Floats) -> Floats:
     """With the absent populations and the conserved totals of the model's own start."""
-    own, both = family.inputs(values)[1], np.array([values.min(), values.max() * 1.001 + 1e-9])
+    own, both = family.inputs(values)[1], np.array([values.min(), values.max()])
     never = family.sets(both, sizes).faces(own[:, :1] == 0) & family.populations[:, None]
     x, totals = np.where(never, 0.0, x), family.totals(sizes, both) / sizes
     for i in range(x.shape[1] * bool(len(totals))):
@@ -70,21 +73,21 @@ def admissible(family: Family, values: Floats, x: Floats, sizes: Floats) -> Floa
     return x
 
 
-def carried(family: Family, values: Floats, start: Floats, sizes: Floats) -> list[Result]:
-    """A run for each value in turn, from where the one before it ended.
+def carried(family: Family, values: Floats, first: Result, sizes: Floats) -> list[Result]:
+    """After the `first`, a run for each further value in turn, from where the one before it ended.
 
     One call for each would be slow. So a window of cells is guessed from the last known state and then run
     again, each from the guess before it. The second runs hold for as long as they confirm the guesses.
     """
-    done = run(family, values[:1], start[:, None])
-    state = passed_on(family, done, start[:, None], sizes)
+    done = [first]
+    state = passed_on(family, done, first.start[:, None], sizes)
     while len(done) < len(values):
         window = values[len(done) : len(done) + _WINDOW]
-        guesses = run(family, window, state.repeat(len(window), axis=1))
+        guesses = warm_run(family, window, state.repeat(len(window), axis=1), sizes)
         starts = passed_on(family, guesses, state, sizes)
-        cells = guesses[:1] + (run(family, window[1:], starts[:, :-1]) if len(window) > 1 else [])
+        cells = guesses[:1] + (warm_run(family, window[1:], starts[:, :-1], sizes) if len(window) > 1 else [])
         agreed = next(
-            (i for i, pair in enumerate(zip(cells, guesses, strict=True)) if not alike(family, *pair, sizes)),
+            (i for i, pair in enumerate(zip(cells, guesses, strict=True)) if not same(family, *pair)),
             len(cells) - 1,
         )
         done += cells[: agreed + 1]
@@ -115,8 +118,11 @@ def peaks(family: Family, cells: Sequence[Result], sizes: Floats) -> list[list[F
         for part in np.array_split(members, 1 + len(members) * len(times) * family.n // _VALUES_AT_ONCE):
             if not len(part):
                 continue
-            parameters = family.inputs(np.array([cells[moving[k]].value for k in part]))[0]
-            paths, _ = trajectories(family.model, family.settings, parameters, x[:, part], times)
+            values = np.array([cells[moving[k]].value for k in part])
+            inputs = family.inputs(values)[0], x[:, part], times
+            paths, _ = trajectories(
+                family.model, family.settings, *inputs, t_start=family.settled(values, sizes)[0]
+            )
             for k, path in zip(part, paths, strict=True):
                 cell = cells[moving[k]]
                 last = np.searchsorted(times, cell.period) + 2 if key[1] else len(times)
@@ -132,11 +138,11 @@ def _span(cell: Result) -> float:
 
 
 def _maxima(family: Family, cell: Result, series: Floats, state: int) -> Floats:
-    if not cell.maximum[state] - cell.minimum[state] > 1e-9 * abs(cell.maximum[state]):
+    if not cell.maximum[state] - cell.minimum[state] > _AT_REST * abs(cell.maximum[state]):
         return cell.maximum[state : state + 1]
     series = np.unwrap(series) if family.angles[state] else series
     a, b, c = series[:-2], series[1:-1], series[2:]
     # Rounding makes maxima of its own where a state is flat.
-    top = (b > a) & (b >= c) & (2 * b - a - c > 1e-10 * (cell.maximum - cell.minimum)[state])
+    top = (b > a) & (b >= c) & (2 * b - a - c > _FLAT * (cell.maximum - cell.minimum)[state])
     heights = (b - (c - a) ** 2 / (8 * (a - 2 * b + c)))[top][:_MOST_PEAKS]
     return wrap(heights) if family.angles[state] else heights

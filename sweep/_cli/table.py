@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="cut another axis at its nearest value",
+        help="fix another axis; a value between its cells is run anew",
     )
     add_forms(parser)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bifsweep._attractors.results import Result
 from bifsweep._continuation.equilibrium_curve import slope
-from bifsweep._continuation.predictor_corrector import Curve, Linearised
+from bifsweep._continuation.predictor_corrector import Curve, Linearised, defect
 from bifsweep._engine.arrays import TINY, Complex, Floats
 from bifsweep._engine.orbits import Neighbourhood, Starts
 from bifsweep._plan.family import Family
@@ -53,8 +53,8 @@ class CycleCurve(Curve):
         """From the point of u, at each of the values."""
         family, x = self.family, self.state(u)[:, None].repeat(len(values), axis=1)
         if self.forced:
-            period, last = family.forcing(values, self.sizes, self.time).period, family.last_switch(values)
-            begin, period = period * np.ceil(2 * last / period), period * max(1, self.cell.locking)
+            begin, forcing = family.settled(values, self.sizes)
+            period = forcing.period * max(1, self.cell.locking)
         else:
             begin, period = (
                 np.full(len(values), self.time),
@@ -70,6 +70,7 @@ class CycleCurve(Curve):
         starts = self._starts(u, values)
         at = self._near.linearise(starts)
         residual, solved = at.miss, at.monodromy - np.eye(self.family.n)
+        off = defect(at.miss[free, 0], 1.0, solved[np.ix_(free, free)], slope(at.miss[free], _NUDGE)[:, None])
         trivial = self.totals * self._near.gradient(starts.x[:, 0]) / self.sizes
         if len(trivial):
             lengths = np.linalg.norm(trivial, axis=1, keepdims=True) + TINY
@@ -83,7 +84,9 @@ class CycleCurve(Curve):
             )
         by_state, by_value = solved[np.ix_(free, free)], slope(residual[free], _NUDGE)
         if self.forced:
-            return Linearised(residual[free, 0], np.column_stack([by_state, by_value]), at.monodromy, trivial)
+            return Linearised(
+                residual[free, 0], np.column_stack([by_state, by_value]), at.monodromy, trivial, off
+            )
         speed = float(np.linalg.norm(at.leaving * free))
         self._speed = speed if np.isnan(self._speed) else self._speed
         flow = at.leaving * free / (speed if speed > _COLLAPSED * self._speed else np.nan)
@@ -91,7 +94,7 @@ class CycleCurve(Curve):
         # The last equation keeps each move at right angles to the flow.
         derivative = np.vstack([np.column_stack([by_state, by_period, by_value]), [*flow[free], 0.0, 0.0]])
         return Linearised(
-            np.append(residual[free, 0], 0.0), derivative, at.monodromy, np.vstack([trivial, flow])
+            np.append(residual[free, 0], 0.0), derivative, at.monodromy, np.vstack([trivial, flow]), off
         )
 
     def rates(self, eigenvalues: Complex) -> Complex:

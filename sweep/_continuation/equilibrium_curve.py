@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bifsweep._continuation.predictor_corrector import Curve, Linearised
+from bifsweep._continuation.predictor_corrector import Curve, Linearised, defect
 from bifsweep._engine.arrays import Complex, Floats
 
-# The step of the difference in the parameter.
+# The step of the difference in the parameter: the cube root of rounding.
 _NUDGE = 1e-5
 
 
@@ -26,15 +26,16 @@ class EquilibriumCurve(Curve):
         family, sizes, free = self.family, self.sizes[:, None], self.free
         values = self.values(u[-1] + _NUDGE * np.array([0.0, -1.0, 1.0]))
         x = self.state(u)[:, None].repeat(3, axis=1)
-        rates, _, jacobian = family.field(x, values, self.time)
+        rates, term_size, jacobian = family.field(x, values, self.time)
         rates, matrix = rates / sizes, jacobian[..., 0] * self.sizes / sizes
-        solved = matrix
+        solved, by_value = matrix, slope(rates, _NUDGE)[:, None]
+        off = defect(rates[:, 0], term_size[:, 0] / self.sizes, matrix[:, free], by_value)
         if len(self.totals):
-            # A pull towards the start's totals picks one member of the family that the laws allow.
+            # A pull towards the start's totals picks one member of the family that they allow.
             pull = (abs(matrix).max() or 1.0) * self.totals.T @ self.totals
             rates, solved = rates - pull @ ((x - family.inputs(values)[1]) / sizes), matrix - pull
         derivative = np.column_stack([solved[np.ix_(free, free)], slope(rates[free], _NUDGE)])
-        return Linearised(rates[free, 0], derivative, matrix, self.totals)
+        return Linearised(rates[free, 0], derivative, matrix, self.totals, off)
 
     def rates(self, eigenvalues: Complex) -> Complex:
         return eigenvalues

@@ -4,11 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bifsweep._attractors.results import AT_REST, REGULAR, Result
+from bifsweep._attractors.results import Result
+from bifsweep._attractors.sameness import AT_REST, REGULAR
 from bifsweep._continuation import special_points
 from bifsweep._continuation.cycle_curve import CycleCurve
 from bifsweep._continuation.equilibrium_curve import EquilibriumCurve
 from bifsweep._continuation.predictor_corrector import (
+    NEARBY,
+    NEUTRAL,
     Curve,
     CurvePoint,
     along_parameter,
@@ -20,7 +23,10 @@ from bifsweep._engine.arrays import Floats
 from bifsweep._engine.outcomes import Reason
 from bifsweep._plan.family import Family
 
-_LONGEST_STEP = 0.4
+# Steps in a curve's own coordinates, and the least unit of the parameter as a share of its value.
+_LONGEST_STEP, _LEAST_UNIT = 0.4, 1e-2
+# A run's result lies this near to its curve, and a curve has arrived this near to its target.
+_ON_THE_CURVE, _ARRIVED = 0.02, 1e-9
 _MOST_STEPS = {EquilibriumCurve: 300, CycleCurve: 80}
 # A cycle that changes for so many steps while the parameter does not is running into a face or a saddle.
 _STALLED_STEPS, _STALLED = 3, 2e-4
@@ -36,6 +42,11 @@ class ContinuationResult:
     event: Event | None = None
     # False if it could not be followed at all, as with a family of neutral states.
     begun: bool = True
+
+
+def parameter_unit(spacing: float, value: float) -> float:
+    """On a fine grid, differences in the parameter would otherwise be rounding."""
+    return max(spacing, _LEAST_UNIT * abs(value))
 
 
 def follow(family: Family, cell: Result, target: float, sizes: Floats, unit: float) -> ContinuationResult:
@@ -54,7 +65,7 @@ def follow(family: Family, cell: Result, target: float, sizes: Floats, unit: flo
         if crossings:
             event = special_points.name(curve, crossings[0])
             return ContinuationResult(event=event if event.kind != special_points.UNKNOWN else None)
-    if abs(point.u[-1] - end) > 1e-9 * abs(end):
+    if abs(point.u[-1] - end) > _ARRIVED * abs(end):
         return ContinuationResult()
     if isinstance(curve, CycleCurve) and cell.regime not in AT_REST and curve.closes_halfway(point.u):
         return ContinuationResult()
@@ -76,9 +87,7 @@ def _begin(
     curve: Curve
     forced = False
     if family.has_clock:
-        forcing = family.forcing(
-            cell.value + direction * unit * np.array([0.0, 1e-3]), sizes, cell.decided_at
-        )
+        _, forcing = family.settled(cell.value + direction * unit * np.array([0.0, NEARBY]), sizes)
         forced = bool(forcing.periodic.all())
         if not (forced or forcing.autonomous.all()):
             return None
@@ -91,11 +100,11 @@ def _begin(
     if cell.reason == Reason.NEUTRAL and not len(curve.totals):
         return None
     point = correct(curve, u, along_parameter(u, direction))
-    if point is None or point.unstable or abs(point.u - u).max() > 0.02:
+    if point is None or point.unstable or abs(point.u - u).max() > _ON_THE_CURVE:
         return None
     if (
         isinstance(curve, EquilibriumCurve)
-        and abs(point.exponents).min(initial=np.inf) <= 1e-13 * abs(point.exponents).sum()
+        and abs(point.exponents).min(initial=np.inf) <= NEUTRAL * abs(point.exponents).sum()
     ):
         return None
     return curve, point

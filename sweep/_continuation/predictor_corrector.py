@@ -1,7 +1,8 @@
-"""Pseudo-arclength continuation of equilibria and cycles, and the places where something crosses zero.
+"""Pseudo-arclength continuation by predictor and corrector, and the zeros of test functions.
 
 See Kuznetsov, "Elements of Applied Bifurcation Theory", chapter 10. A curve's coordinates `u` are scaled to
-order one, and the last of them is the parameter.
+order one, and the last of them is the parameter. Two crossings of one test function within a step cancel, and
+are missed.
 """
 
 from abc import ABC, abstractmethod
@@ -13,12 +14,31 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from bifsweep._continuation.subspaces import restricted
-from bifsweep._engine.arrays import Bools, Complex, Floats
+from bifsweep._engine.arrays import TINY, Bools, Complex, Floats
 from bifsweep._plan.family import Family
 
+# A face, a total or a kind of forcing must hold this far along the parameter too.
+NEARBY = 1e-3
+# From a fair prediction, Newton's method needs fewer.
 _ITERATIONS = 8
-# The cosine of the sharpest turn in one step.
-_STRAIGHT = 0.94
+# It has stalled unless each step is under this share of the last, and is lost with a step over the second.
+_CONTRACTING, _LOST = 0.7, 2.0
+# Shares of a curve's `fine`: a step that rounding may leave, and the `defect` that a point may have.
+_ROUGH, _DEFECT = 1e-2, 3e-2
+# A real part under this share of the largest exponent is rounding.
+NEUTRAL = 1e-13
+# The cosine of the sharpest turn in one step, and of one so slight that the next step may double.
+_STRAIGHT, _VERY_STRAIGHT = 0.94, 0.99
+# A correction by over this share of its step has probably reached another branch.
+_OFF_COURSE = 0.2
+# A crossing is closed in to this share of its step, but no further than the second share of `fine`. Above
+# the third it is closed in again if the test function bends by over the last share.
+_BRACKET, _FINEST, _FINE_ENOUGH, _BENT = 1 / 50, 1 / 30, 1 / 20, 0.02
+# Shares of the last width: secant steps go on under the first, and the search ends over the second. In
+# between it bisects, a little off the middle, where a symmetric branch point would be.
+_PROGRESS, _NO_PROGRESS, _NEAR_THE_MIDDLE = 0.6, 0.999, 0.47
+# A test function that is this many times steeper or flatter beside the crossing than across it has jumped.
+_STEEPER = 3.0
 # A crossing is closed in by points this share of its bracket either side of the estimate. Points on it
 # would be useless: where two branches meet, Newton's method is singular.
 _MARGIN = 0.03
@@ -33,6 +53,9 @@ class Linearised(NamedTuple):
     # The Jacobian or monodromy matrix in scaled states, and the directions that do not count for stability.
     matrix: Floats
     trivial: Floats
+    # The largest residual of the model's own equations, without any term that was added to solve them, as a
+    # share of what a move of u by 1 and rounding could make of it.
+    defect: float
 
 
 class Curve(ABC):
@@ -57,7 +80,7 @@ class Curve(ABC):
         self.family, self.origin, self.sizes, self.unit, self.time = family, value, sizes, unit, time
         self.log = log
         # A face or a law that holds only at this very value is of no use for leaving it.
-        nearby = self.values(np.array([0.0, 1e-3]))
+        nearby = self.values(np.array([0.0, NEARBY]))
         zero = np.column_stack([x == 0, family.start(value) == 0])
         self.absent, never = family.sets(nearby, sizes, time).faces(zero).T
         self.free: Bools = ~self.absent
@@ -89,6 +112,9 @@ class Curve(ABC):
         rates = self.rates(np.linalg.eigvals(matrix).astype(complex))
         return rates[np.argsort(-rates.real, kind="stable")]
 
+    def holds(self, at: Linearised) -> bool:
+        return at.defect <= _DEFECT * self.fine
+
     @property
     def exhausted(self) -> bool:
         """Whether following it has cost too much to go on."""
@@ -108,11 +134,11 @@ class CurvePoint:
 
     @property
     def stable(self) -> bool:
-        return bool((self.exponents.real < -1e-13 * abs(self.exponents).max(initial=0.0)).all())
+        return bool((self.exponents.real < -NEUTRAL * abs(self.exponents).max(initial=0.0)).all())
 
     @property
     def unstable(self) -> int:
-        return int(np.count_nonzero(self.exponents.real > 1e-13 * abs(self.exponents).max(initial=0.0)))
+        return int(np.count_nonzero(self.exponents.real > NEUTRAL * abs(self.exponents).max(initial=0.0)))
 
 
 @dataclass(frozen=True)
@@ -139,11 +165,12 @@ def correct(curve: Curve, guess: Floats, normal: Floats) -> CurvePoint | None:
         except np.linalg.LinAlgError:
             return None
         size, u = abs(step).max(), u + step
-        stalled = not size < 0.7 * last
+        stalled = not size < _CONTRACTING * last
         # Next to a branch point, rounding ends the convergence early.
-        if size < curve.tolerance or (stalled and size < 1e-2 * curve.fine):
-            return CurvePoint(u, tangent / np.linalg.norm(tangent), curve.exponents(at))
-        if stalled or size > 2:
+        if size < curve.tolerance or (stalled and size < _ROUGH * curve.fine):
+            point = CurvePoint(u, tangent / np.linalg.norm(tangent), curve.exponents(at))
+            return point if curve.holds(at) else None
+        if stalled or size > _LOST:
             return None
         last = size
     return None
@@ -174,7 +201,7 @@ def continue_curve(
         sound = (
             new is not None
             and new.tangent @ point.tangent > _STRAIGHT
-            and np.linalg.norm(new.u - guess) < 0.2 * length + 1e-2 * curve.fine
+            and np.linalg.norm(new.u - guess) < _OFF_COURSE * length + _ROUGH * curve.fine
             and (last or bounds[0] < new.u[-1] < bounds[1])
         )
         crossings = _crossings(curve, point, new) if new and sound else None
@@ -186,7 +213,7 @@ def continue_curve(
         yield new, crossings
         if last:
             return
-        step = min(longest, step * (2.0 if new.tangent @ point.tangent > 0.99 else 1.0))
+        step = min(longest, step * (2.0 if new.tangent @ point.tangent > _VERY_STRAIGHT else 1.0))
         point = new
 
 
@@ -228,16 +255,19 @@ def _close_in(
     test: Callable[[CurvePoint], float],
 ) -> Crossing | None:
     # A short step means a sharp bend, on which a straight line holds for less.
-    last, fine = np.inf, float(np.clip(np.linalg.norm(b.u - a.u) / 50, curve.fine / 30, curve.fine))
+    last, fine = (
+        np.inf,
+        float(np.clip(np.linalg.norm(b.u - a.u) * _BRACKET, _FINEST * curve.fine, curve.fine)),
+    )
     while (width := float(np.linalg.norm(b.u - a.u))) > fine:
-        if not width < 0.999 * last:
+        if not width < _NO_PROGRESS * last:
             return None
         origin, chord, estimate = a.u, b.u - a.u, _share(test(a), test(b))
-        shares = [estimate - _MARGIN, estimate + _MARGIN] if width < 0.6 * last else [0.47]
+        shares = [estimate - _MARGIN, estimate + _MARGIN] if width < _PROGRESS * last else [_NEAR_THE_MIDDLE]
         last = width
         for share in (share for share in shares if 0 < share < 1):
             point = correct(curve, origin + share * chord, chord / width)
-            if point is None or np.linalg.norm(point.u - origin - share * chord) > 0.2 * width:
+            if point is None or np.linalg.norm(point.u - origin - share * chord) > _OFF_COURSE * width:
                 return None
             if test(point) * test(a) <= 0:
                 b = point
@@ -250,15 +280,26 @@ def _close_in(
     # A test that passes through zero is as steep next to the crossing as across it.
     slope = (test(b) - test(a)) / width
     ratios = np.array([-test(before), test(after)]) / (3 * fine * slope)
-    bent = abs(ratios - 1).max() > 0.02 and test(before) * test(after) < 0
-    if bent and fine > curve.fine / 20 and (closer := _close_in(curve, before, after, test_function, test)):
+    bent = abs(ratios - 1).max() > _BENT and test(before) * test(after) < 0
+    if (
+        bent
+        and fine > _FINE_ENOUGH * curve.fine
+        and (closer := _close_in(curve, before, after, test_function, test))
+    ):
         return closer
-    if not ((ratios > 0.3) & (ratios < 3)).all():
+    if not ((ratios > 1 / _STEEPER) & (ratios < _STEEPER)).all():
         return None
     # The parabola through three points, by Lagrange's formula.
     points = before, max((a, b), key=lambda point: abs(test(point))), after
     weights = [np.prod([test(q) / (test(q) - test(p)) for q in points if q is not p]) for p in points]
-    return Crossing(np.array(weights) @ [p.u for p in points], frozenset([test_function]), before, after)
+    u = np.array(weights) @ [p.u for p in points]
+    return Crossing(u, frozenset([test_function]), before, after) if curve.holds(curve.linearise(u)) else None
+
+
+def defect(residual: Floats, size: Floats | float, *derivatives: Floats) -> float:
+    """For `Linearised`, from the size of each equation's terms and its rows of derivatives by u."""
+    reach = size + sum(np.nan_to_num(abs(rows), posinf=0.0).sum(axis=1) for rows in derivatives)
+    return float((abs(residual) / (np.nan_to_num(reach, posinf=0.0) + TINY)).max(initial=0.0))
 
 
 def _share(first: float, second: float) -> float:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bifsweep._attractors.results import AT_REST
+from bifsweep._attractors.sameness import AT_REST
 from bifsweep._continuation.cycle_curve import CycleCurve
 from bifsweep._continuation.equilibrium_curve import EquilibriumCurve
 from bifsweep._continuation.normal_forms import Expansion, branch_point, first_lyapunov
@@ -15,6 +15,16 @@ from bifsweep._plan.parameter_sets import generic_points
 
 UNKNOWN, BASIN = "unknown", "basin"
 SUPERCRITICAL, SUBCRITICAL = "supercritical", "subcritical"
+# Two special points of one kind within this share of the parameter's unit are one.
+SAME_POINT = 1e-5
+# Shares of that unit: the error of a special point, and a value that is zero but for rounding.
+_ERROR, _ZERO = 1e-8, 1e-11
+# An eigenvalue crosses as one of a pair if it turns this many times faster than it grows beside the crossing.
+_TURNING = 10
+# A multiplier is real if its angle is this near to 0, and negative if the angle is over the second.
+_REAL, _NEGATIVE = 1e-3, 3.0
+# The error of a cycle's derivative, and the step at which its differences are still clear of that.
+_CYCLE_NOISE, _CYCLE_STEP = 1e-10, 1e-2
 
 
 @dataclass(frozen=True)
@@ -36,8 +46,8 @@ class Event:
 def name(curve: Curve, crossing: Crossing) -> Event:
     value = curve.value(crossing.u)
     # Rounding should not turn a border at zero into one at 1e-17.
-    value = 0.0 if not curve.log and abs(value) < 1e-11 * curve.unit else value
-    blank = Event(value, UNKNOWN, error=1e-8 * max(curve.unit, abs(value)))
+    value = 0.0 if not curve.log and abs(value) < _ZERO * curve.unit else value
+    blank = Event(value, UNKNOWN, error=_ERROR * max(curve.unit, abs(value)))
     try:
         if isinstance(curve, EquilibriumCurve):
             return _at_rest(curve, crossing, blank)
@@ -83,7 +93,7 @@ def _at_rest(curve: EquilibriumCurve, crossing: Crossing, blank: Event) -> Event
     label = family.model._equilibrium_name(frozenset(family.names(~(absent & family.populations))))
     subject = label or "the equilibrium"
     field, size = _expansion(curve, x, blank.value), int(curve.kept.sum())
-    if exponent.imag > 10 * exponent.real and "stability" in crossing.test_functions:
+    if exponent.imag > _TURNING * exponent.real and "stability" in crossing.test_functions:
         if count != 2:
             return replace(blank, detail=f"{count} eigenvalues of {subject} cross at once")
         detail = f"a complex pair of {subject} crosses; period {2 * np.pi / exponent.imag:.6g}"
@@ -129,7 +139,7 @@ def _expansion(curve: EquilibriumCurve, x: Floats, value: float) -> Expansion:
         matrix = family.field(moved[:, None], values, curve.time)[2][..., 0]
         return (matrix * curve.sizes / curve.sizes[:, None] - pull)[np.ix_(kept, kept)]
 
-    return Expansion(jacobian, 2e-16 * rate)
+    return Expansion(jacobian, np.finfo(float).eps * rate)
 
 
 def _criticality(coefficient: float) -> str:
@@ -140,11 +150,11 @@ def _on_cycle(curve: CycleCurve, crossing: Crossing, blank: Event) -> Event:
     u, (exponent, count) = crossing.u, _critical(crossing)
     period = f"period {curve.period(u):.6g}"
     blank = replace(blank, error=3 * blank.error)
-    if count == 2 and 1e-3 < exponent.imag < np.pi - 1e-3:
+    if count == 2 and _REAL < exponent.imag < np.pi - _REAL:
         return replace(blank, kind="torus", detail=f"a complex pair of multipliers crosses; {period}")
-    if count == 1 and exponent.imag > 3:
+    if count == 1 and exponent.imag > _NEGATIVE:
         return replace(blank, kind="period_doubling", detail=f"a multiplier crosses -1; {period}")
-    if exponent.imag > 1e-3:
+    if exponent.imag > _REAL:
         return replace(blank, detail=f"{count} multipliers cross at once")
     matrix = curve.linearise(u).matrix
     groups = _invaders(curve, matrix, curve.absent, exponent.real) if count else []
@@ -158,7 +168,9 @@ def _on_cycle(curve: CycleCurve, crossing: Crossing, blank: Event) -> Event:
         return replace(blank, detail="the cycle merges with another")
     if "turn" in crossing.test_functions:
         return replace(blank, kind="cycle_fold", detail=f"two cycles meet and vanish; {period}")
-    field = Expansion(lambda move: curve.linearise(u + np.append(move, 0.0)).derivative[:, :-1], 1e-10, 1e-2)
+    field = Expansion(
+        lambda move: curve.linearise(u + np.append(move, 0.0)).derivative[:, :-1], _CYCLE_NOISE, _CYCLE_STEP
+    )
     kind = branch_point(field, len(u) - 1)[0] if _crosses_within_face(curve, u, exponent.real) else ""
     kind = {"transcritical": "cycle_transcritical", "": UNKNOWN}.get(kind, kind)
     return replace(blank, kind=kind, detail=f"a multiplier of the cycle crosses +1; {period}")

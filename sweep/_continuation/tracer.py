@@ -5,9 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bifsweep._attractors.results import spread_with
 from bifsweep._continuation import special_points
 from bifsweep._continuation.equilibrium_curve import EquilibriumCurve
-from bifsweep._continuation.predictor_corrector import CurvePoint, along_parameter, continue_curve, correct
+from bifsweep._continuation.predictor_corrector import (
+    NEARBY,
+    CurvePoint,
+    along_parameter,
+    continue_curve,
+    correct,
+)
 from bifsweep._continuation.search import search
 from bifsweep._continuation.special_points import Event
 from bifsweep._engine.arrays import Bools, Floats, wrap
@@ -15,11 +22,17 @@ from bifsweep._plan.family import Family
 
 MOST_BRANCHES = 100
 _LONGEST_STEP, _MOST_STEPS = 0.025, 2000
-# In the states' sizes: a seed this near lies on a branch, and a branch this far out has left the picture.
+# A seed this near, in the states' spread, lies on a branch. A branch so many sizes out has left the picture.
 _ON_BRANCH, _OUT_OF_SIGHT = 3e-3, 30.0
 # Searches spread over the range, further ones beside branch points, and their distance as a share of it.
 _SEARCHES, _SEARCHES_BESIDE, _BESIDE = 7, 12, 2e-3
 _EFFORT = 0.25
+# The sizes grow to hold unstable branches up to this many times the attractors.
+_LARGER = 10
+# A seed with an eigenvalue under this share of their sum is on a curve of equilibria, not on a branch.
+_SINGULAR = 1e-10
+# Special points within this share of the range can be one.
+_SAME_VALUE = 1e-6
 # Two branches that run together for this long are one.
 _RETRACED = 0.1
 
@@ -47,6 +60,7 @@ class SpecialPoint:
 class Tracer:
     def __init__(self, family: Family, lo: float, hi: float, log: bool, sizes: Floats, time: float) -> None:
         self.family, self.lo, self.hi, self.log, self.sizes, self.time = family, lo, hi, log, sizes, time
+        self.spread = sizes
         self.unit = float(np.log(hi / lo) if log else hi - lo)
         self.branches: list[Branch] = []
         self.special_points: list[SpecialPoint] = []
@@ -57,14 +71,20 @@ class Tracer:
         """`seeds` are known equilibria, each after its parameter."""
         shares = (np.arange(_SEARCHES) + 0.382) / _SEARCHES
         found = [
-            seed for share in (1e-3, *shares, 1 - 1e-3) for seed in self._search(self._moved(self.lo, share))
+            seed
+            for share in (NEARBY, *shares, 1 - NEARBY)
+            for seed in self._search(self._moved(self.lo, share))
         ]
         if found:
             # An unstable branch may be far larger than any attractor.
             largest = self.family.sizes(np.array([x for _, x in found]))
             self.sizes = (
-                np.clip(largest, self.sizes, 10 * self.sizes) if seeds else np.maximum(largest, self.sizes)
+                np.clip(largest, self.sizes, _LARGER * self.sizes)
+                if seeds
+                else np.maximum(largest, self.sizes)
             )
+        if known := [x for _, x in (*found, *seeds)]:
+            self.spread = spread_with(self.family, self.sizes, np.array(known), np.array(known))
         for seed in (*found, *seeds):
             self._trace(*seed)
         searched = 0
@@ -85,7 +105,7 @@ class Tracer:
         return [(value, x) for x in roots.x.T[~continua] if not x[self._never].any()]
 
     def gap(self, a: Floats, b: Floats) -> Floats:
-        return abs(np.where(self.family.angles, wrap(a - b), a - b) / self.sizes).max(axis=-1)
+        return abs(np.where(self.family.angles, wrap(a - b), a - b) / self.spread).max(axis=-1)
 
     def covers(self, value: float, x: Floats) -> bool:
         absent = (x == 0) & self.family.populations
@@ -108,7 +128,7 @@ class Tracer:
         first = correct(curve, u, along_parameter(u, 1.0))
         if first is None or abs(first.u - u).max() > _ON_BRANCH:
             return
-        if abs(first.exponents).min(initial=np.inf) <= 1e-10 * abs(first.exponents).sum():
+        if abs(first.exponents).min(initial=np.inf) <= _SINGULAR * abs(first.exponents).sum():
             return
         ahead, stable_ahead, closed = self._half(curve, first)
         back: list[Floats] = []
@@ -149,7 +169,7 @@ class Tracer:
                 a, b = curve.state(last.u), curve.state(point.u)
                 share = last.u[-1] / (last.u[-1] - point.u[-1])
                 if self.gap(a + share * (b - a), home) < _ON_BRANCH / 3:
-                    points[-1] = last.u + share * (point.u - last.u)
+                    points[-1] = first.u
                     return points, stable, True
             if abs(point.u[:-1]).max(initial=0.0) > _OUT_OF_SIGHT:
                 break
@@ -162,7 +182,11 @@ class Tracer:
             return
         x = np.where(self.family.angles, wrap(x), x)
         for i, special in enumerate(self.special_points):
-            near = self._moved(event.value, -1e-6) <= special.event.value <= self._moved(event.value, 1e-6)
+            near = (
+                self._moved(event.value, -_SAME_VALUE)
+                <= special.event.value
+                <= self._moved(event.value, _SAME_VALUE)
+            )
             if near and self.gap(x, special.minimum) < _ON_BRANCH:
                 self.special_points[i] = SpecialPoint(
                     special.event, special.minimum, special.maximum, special.attracting or attracting

@@ -12,6 +12,9 @@ from bifsweep.kernels.systems.system import Forcing
 
 __all__ = ["Field", "Forcing"]
 
+# Times after the last switch at which the equations may have stopped changing, as a slow ramp does late.
+_WAITS = (1.0, 1e3, 1e6, 1e9)
+
 
 class Field:
     """Each column has its own parameters and time. Points have a column for each of those."""
@@ -46,13 +49,25 @@ class Field:
         )
         return replace(roots, x=roots.x[: len(x)])
 
-    def forcing(self, x: Floats) -> Forcing:
-        """How the equations depend on t from now on."""
-        return self._system.forcing(
-            self._time, np.ones_like(self._time), self._constants, [self._with_clock(x)]
-        )
+    def settled(self, x: Floats) -> tuple[Floats, Forcing]:
+        """A time after which the equations stay as they are or repeat, and how they then depend on t.
 
-    def last_switch(self) -> Floats:
-        """The last time at which the equations change once and for all, or 0."""
+        It is a whole number of periods. If there is no such time, it is 0.
+        """
         first, every = self._system.switches(self._constants)
-        return np.where(np.isfinite(first) & np.isinf(every), first, 0.0).max(axis=0, initial=0.0)
+        last = np.where(np.isfinite(first) & np.isinf(every), first, 0.0).max(axis=0, initial=0.0)
+        time, found = np.zeros_like(last), self._forcing(x, np.zeros_like(last))
+        for wait in _WAITS:
+            if found.settled.all():
+                break
+            later = 2 * last + wait
+            forcing = self._forcing(x, later)
+            periods = np.where(forcing.periodic, forcing.period, np.nan)
+            later = np.where(forcing.periodic, periods * np.ceil(later / periods), later)
+            new = forcing.settled & ~found.settled
+            time, found = np.where(new, later, time), forcing.where(new, found)
+        return time, found
+
+    def _forcing(self, x: Floats, time: Floats) -> Forcing:
+        point = np.vstack([x, time]) if self.has_clock else x
+        return self._system.forcing(time, np.ones_like(time), self._constants, [point])

@@ -61,7 +61,7 @@ class Neighbourhood:
         absent: Bools,
         forced: bool,
     ) -> None:
-        """`parameters` span those at which it is used, and `cycle` has the variables of a result as attributes."""
+        """`parameters` span those that will be used. `cycle` has a result's variables as attributes."""
         self._system = system = system_of(model, parameters)
         self._controls = replace(controls_of(model, settings), method="dop853", dt=np.inf)
         self._absent, self._forced, self._stiff = absent, forced, bool(cycle.stiff)

@@ -166,6 +166,12 @@ class Model:
     def _defaults(self) -> np.ndarray:
         return np.reshape([*self.parameters.values()], (-1, 1))
 
+    @property
+    def _growth_rates(self) -> tuple[sympy.Expr | None, ...]:
+        """At the model's own parameters."""
+        (rates,) = self._analysis.growth.at(self._defaults)
+        return rates.per_capita
+
     def _populations_for(self, negative_start: bool, parameters: np.ndarray) -> tuple[str, ...]:
         """For runs at the parameter sets in these columns."""
         if self._spec.populations is not None:

@@ -9,7 +9,7 @@ from bifsweep._engine.arrays import Bools, Floats
 from bifsweep._engine.field import Field, Forcing
 from bifsweep._engine.settings import Settings
 from bifsweep._model.model import Model
-from bifsweep._plan.parameter_sets import ParameterSets, generic_points, typical_sizes
+from bifsweep._plan.parameter_sets import ParameterSets, typical_sizes
 from bifsweep._plan.recipe import Recipe
 
 
@@ -74,12 +74,9 @@ class Family:
     def at(self, values: Floats, time: Floats | float = 0.0) -> Field:
         return Field(self.model, self.inputs(values)[0], time)
 
-    def forcing(self, values: Floats, sizes: Floats, time: Floats | float) -> Forcing:
-        """How the equations depend on t from `time` on."""
-        return self.at(values, time).forcing(np.repeat(generic_points(sizes, 1), len(values), axis=1))
-
-    def last_switch(self, values: Floats) -> Floats:
-        return self.at(values).last_switch()
+    def settled(self, values: Floats, sizes: Floats) -> tuple[Floats, Forcing]:
+        """When a run can go on from a point of an attractor, and how the equations then depend on t."""
+        return self.sets(values, sizes).settled()
 
     def totals(self, sizes: Floats, values: Floats) -> Floats:
         """The totals that are conserved at all the values, as orthonormal rows that act on x/sizes."""

@@ -7,15 +7,13 @@ from typing import Self
 import numpy as np
 
 from bifsweep._engine.arrays import Bools, Floats, Ints
-from bifsweep._engine.field import Field
+from bifsweep._engine.field import Field, Forcing
 from bifsweep._model.model import Model
 
 # A state under this share of its start is zero but for rounding, unless it is a population.
 _ROUNDING = 1e-9
 # Points at which a face is tried, and the time between them.
 _FEWEST_TRIES, _PAUSE = 4, 1 / 7
-# Times after the last switch at which the equations may have stopped changing, as a slow ramp does late.
-_WAITS = (1.0, 1e3, 1e6, 1e9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,14 +73,12 @@ class ParameterSets:
 
     def autonomous_from(self) -> float | None:
         """A time from which the equations of no set depend on t, if there is one."""
-        field = Field(self.model, self.parameters)
-        if not field.has_clock:
-            return 0.0
-        x, last = self.sizes * generic_points(np.ones(self.n), 1), float(field.last_switch().max())
-        times = (2 * last + wait for wait in _WAITS)
-        return next(
-            (t for t in times if Field(self.model, self.parameters, t).forcing(x).autonomous.all()), None
-        )
+        time, forcing = self.settled()
+        return float(time.max()) if forcing.autonomous.all() else None
+
+    def settled(self) -> tuple[Floats, Forcing]:
+        """See `Field.settled`."""
+        return Field(self.model, self.parameters).settled(self.sizes * generic_points(np.ones(self.n), 1))
 
 
 def typical_sizes(starts: Floats, seen: Floats, populations: Bools, angles: Bools) -> Floats:

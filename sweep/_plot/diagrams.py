@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from bifsweep._attractors.results import APERIODIC, AT_REST, ATTRACTING, Result
+from bifsweep._attractors.results import Result
+from bifsweep._attractors.sameness import APERIODIC, AT_REST, ATTRACTING
 from bifsweep._bifurcations.coexistence import Track
 from bifsweep._bifurcations.diagram import Diagram
 from bifsweep._continuation.tracer import Branch

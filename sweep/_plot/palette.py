@@ -137,7 +137,7 @@ def _likely_losses(text: str) -> dict[tuple[str, ...], int]:
     model = model_from_text(text)
     states = model.states
     # A state that does not divide its own equation seldom dies out alone.
-    bound = {name for name, rate in zip(states, model._symbolic.growth_rates, strict=True) if rate is None}
+    bound = {name for name, rate in zip(states, model._growth_rates, strict=True) if rate is None}
     sizes = range(len(states) if len(states) <= 10 else 2)
     # Food chains are written from the bottom up, and lose their top first.
     losses = [lost[::-1] for size in sizes for lost in combinations(states[::-1], size)]

@@ -9,14 +9,17 @@ from bifsweep._engine.arrays import Bools, Floats, Ints
 from bifsweep._engine.cells import compute
 from bifsweep._plan.plan import Tile
 from bifsweep._plan.recipe import Recipe
+from bifsweep._plan.spread import spread_over
 
 # The first grid has every so many cells of an axis, but at least so many boxes along it.
 COARSEST, _FEWEST_BOXES = 16, 8
-# Corners with one label still disagree if a maximum differs by this share of its largest value in the
+# Corners with one label still disagree if a maximum differs by this share of its state's range in the
 # tile, or the logarithm of the period by this much: then the attractor has jumped or its period doubled.
 _JUMP, _PERIOD_JUMP = 0.3, 0.4
 # A sliver that the coarse grids missed is traced by one cell a round, and each round has a cost of its own.
 _LAST_ROUNDS = 4
+# Of a state's start.
+_NOISE = 1e-6
 
 
 def refined(recipe: Recipe, tile: Tile, cancel: Event | None) -> dict[str, np.ndarray]:
@@ -98,7 +101,7 @@ class _Runs:
         found = np.zeros((), bool)
         for feature in self._features():
             if np.ptp(feature) >= 1:
-                corners = feature.astype(np.float32)[source]
+                corners = (feature - feature.min()).astype(np.float32)[source]
                 found = found | (
                     _over_boxes(np.maximum, corners, axes) - _over_boxes(np.minimum, corners, axes) >= 1
                 )
@@ -112,6 +115,7 @@ class _Runs:
         label = np.unique(rows.view(f"V{rows.shape[1]}").ravel(), return_inverse=True)[1]
         maxima = np.nan_to_num(results["maximum"], posinf=0.0, neginf=0.0)
         # A state that is zero but for rounding has no jumps.
-        sizes = np.maximum(abs(maxima).max(axis=0), 1e-6 * abs(np.array([*self.recipe.initial.values()])))
+        noise = _NOISE * abs(np.array([*self.recipe.initial.values()]))
+        spread = spread_over(results["minimum"], results["maximum"], ranges=1) + noise
         period = np.log(np.where(results["period"] > 0, results["period"], 1.0))
-        return [label.astype(float), period / _PERIOD_JUMP, *(maxima / (_JUMP * sizes + 1e-300)).T]
+        return [label.astype(float), period / _PERIOD_JUMP, *(maxima / (_JUMP * spread)).T]

@@ -56,7 +56,7 @@ def test_text_stays_text():
 
 def test_a_slice_of_a_map():
     ds = bifsweep.sweep(LOGISTIC, {"k": [0.2, 0.4, 0.6], "r": np.linspace(0, 1, 8)})
-    assert bifsweep.table(ds, at={"k": 0.41})["hi"][0] == pytest.approx(0.4)
+    assert bifsweep.table(ds, at={"k": 0.41})["hi"][0] == pytest.approx(0.41)
     assert bifsweep.table(ds.sel(k=0.6))["hi"][0] == pytest.approx(0.6)
     with pytest.raises(BifsweepError, match="k, r vary"):
         bifsweep.table(ds)

@@ -66,7 +66,7 @@ def check_compilable(model):
     ]
     constants = set(subexpressions(*times, *symbolic.periods))
     assert constants.isdisjoint([symbolic.time, *symbolic.states])
-    for part in subexpressions(*symbolic.equations, *filter(None, symbolic.growth_rates), *constants):
+    for part in subexpressions(*symbolic.equations, *filter(None, model._growth_rates), *constants):
         assert part.func in OPERATIONS or part.is_Symbol or part.is_Rational or part.is_NumberSymbol
     assert model_from_text(model.to_toml()) == model
 
@@ -114,5 +114,5 @@ def test_a_formula_keeps_its_value_through_both_readers(tmp_path_factory, text):
         check_compilable(model)
         index = model.states.index("x")
         assert rates(model, 0.4371, **at)[index] == pytest.approx(expected, rel=1e-7, abs=1e-9)
-        if (rate := model._symbolic.growth_rates[index]) is not None:
+        if (rate := model._growth_rates[index]) is not None:
             assert at["x"] * point(model, 0.4371, **at)(rate) == pytest.approx(expected, rel=1e-7, abs=1e-9)

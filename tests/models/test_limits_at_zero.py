@@ -30,7 +30,7 @@ GROWING = {
 @pytest.mark.parametrize("text", GROWING)
 def test_growth_rate(text):
     model = model_of(text, parameters=PARAMETERS, definitions={"eaten": "x/(K + x)"})
-    rate = model._symbolic.growth_rates[0]
+    rate = model._growth_rates[0]
     assert point(model, x=0, y=3)(rate) == pytest.approx(GROWING[text])
     for x in (0.3, 5):
         assert x * point(model, x=x, y=3)(rate) == pytest.approx(rates(model, x=x, y=3)[0])
@@ -53,7 +53,7 @@ def test_growth_rate(text):
     ],
 )
 def test_no_growth_rate(text):
-    assert model_of(text, parameters=PARAMETERS)._symbolic.growth_rates[0] is None
+    assert model_of(text, parameters=PARAMETERS)._growth_rates[0] is None
 
 
 def rate_function(u):

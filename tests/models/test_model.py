@@ -119,7 +119,7 @@ def test_a_dense_web_of_a_hundred_species():
         parameters={f"a{i}_{j}": matrix[i, j] for i in range(n) for j in range(n)},
         initial={f"x{i}": x[0, i] for i in range(n)},
     )
-    assert list(map(point(model), model._symbolic.growth_rates)) == pytest.approx(1 - matrix @ x[0])
+    assert list(map(point(model), model._growth_rates)) == pytest.approx(1 - matrix @ x[0])
 
 
 def test_reference_equilibria_are_zeros_of_the_builtin_models():
@@ -139,7 +139,7 @@ def test_dimensional_models():
     assert rates(lemurs, **rest) == pytest.approx([0] * 4, abs=1e-5)
     invaded = {"X1": 3.561414, "X2": 4.657879, "Y1": 0, "Y2": 2.517321}
     assert rates(lemurs, **invaded) == pytest.approx([0] * 4, abs=1e-5)
-    assert point(lemurs, **invaded)(lemurs._symbolic.growth_rates[2]) == pytest.approx(0.189605, abs=1e-6)
+    assert point(lemurs, **invaded)(lemurs._growth_rates[2]) == pytest.approx(0.189605, abs=1e-6)
     r, scales = 2, np.array([10, 10, 20, 20])
     scaled = np.array(rates(load_model("refuge_chain_dimensional"))) / scales / r
     assert scaled == pytest.approx(rates(load_model("refuge_chain")))

@@ -40,8 +40,8 @@ class Switch:
 class Symbolic:
     """Definitions are inlined, and removable singularities are gone.
 
-    Expressions hold the symbols below, numbers, pi, E, and the keys of `operations.OPERATIONS`. The last three
-    fields depend on parameters alone.
+    Expressions hold the symbols below, numbers, pi, E, and the keys of `operations.OPERATIONS`. The last
+    three fields depend on parameters alone.
     """
 
     time: sympy.Symbol
