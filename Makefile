@@ -12,13 +12,15 @@ demo: $(VENV)/.with-nothing
 test: $(VENV)/.with-test
 	$(VENV)/bin/python -m pytest
 
-# mypy cannot follow the mapping of folders to packages, so it checks a copy laid out as the wheel is.
+# mypy and the import linter cannot follow the mapping of folders to packages, so they check
+# a copy laid out as the wheel is.
 lint: $(VENV)/.with-lint
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	rm -rf build/typed && mkdir -p build/typed
 	cp -R sweep build/typed/bifsweep && cp -R kernels experiments build/typed/bifsweep/
 	cd build/typed && "$(abspath $(VENV))/bin/mypy" --config-file ../../pyproject.toml -p bifsweep
+	cd build/typed && "$(abspath $(VENV))/bin/lint-imports" --no-cache --config ../../pyproject.toml
 
 bench: $(VENV)/.with-bench
 	$(VENV)/bin/python benchmarks/speed

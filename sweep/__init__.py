@@ -6,7 +6,7 @@ The names in `__all__` and the command line are the public interface. Everything
 from importlib import import_module as _import_module
 from typing import Any as _Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0.dev0"
 
 # Imported on first use: numba, sympy, xarray, zarr, dask and matplotlib take seconds together.
 _HOMES = {

@@ -71,6 +71,11 @@ def _facts(store: Store) -> Iterator[tuple[str, str]]:
     if store.retries:
         yield "retries", ", ".join(f"{budget:,} steps" for budget in store.retries)
     yield "made with", ", ".join(f"{k} {v}" for k, v in json.loads(store.attrs["versions"]).items())
+    if len(store.writers) > 1:
+        yield (
+            "written by",
+            f"several versions of bifsweep ({', '.join(store.writers)}), whose labels may differ",
+        )
 
 
 def _listing(values: Mapping[str, object]) -> str:

@@ -32,7 +32,9 @@ def run_in_store(plan: Plan, location: Location, machines: Machines) -> Report:
             store.mend(plan)
         with location.locked(exclusive=False):
             # Opened again under the lock, in case a retry was recorded meanwhile.
-            return _Run(plan, Store.open(location), machines, prepared=not resumed).finish(began)
+            return _Run(store.continued(plan), Store.open(location), machines, prepared=not resumed).finish(
+                began
+            )
 
 
 def retry_in_store(location: Location, max_steps: int | None, machines: Machines) -> Report:
@@ -127,6 +129,7 @@ class _Run:
         if not self.prepared:
             self.machines.prepare(self.plan)
             self.prepared = True
+        self.store.sign()
 
         def collect(tile: Tile, tally: Tally) -> None:
             self.report.tally.add(tally)

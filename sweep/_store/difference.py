@@ -28,13 +28,18 @@ def differences(attrs: Mapping[str, Any], grid: list[dict[str, Any]], plan: Plan
     def both(key: str) -> tuple[Any, Any]:
         return json.loads(attrs[key]), json.loads(wanted[key])
 
-    yield from _models(tomllib.loads(attrs["model"]), tomllib.loads(wanted["model"]))
+    models = tomllib.loads(attrs["model"]), tomllib.loads(wanted["model"])
+    yield from _models(*models)
     yield from _grids(grid, fingerprint(plan))
     varied = set(plan.recipe.varied.values())
     for key, what in (("parameters", "the parameter"), ("initial", "the start of")):
         there, here = ({k: v for k, v in table.items() if k not in varied} for table in both(key))
         yield from _tables(what, there, here)
-    yield from _tables("the setting", *both("settings"))
+    stored, settings = both("settings")
+    if not any("populations" in model for model in models):
+        # The default rule may have changed since. A store keeps the populations that it was begun with.
+        settings["populations"] = stored["populations"]
+    yield from _tables("the setting", stored, settings)
 
 
 def _models(there: dict[str, Any], here: dict[str, Any]) -> Iterator[str]:

@@ -10,7 +10,7 @@ import asyncio
 import json
 import uuid
 from collections.abc import Container, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -19,6 +19,7 @@ import numpy as np
 from zarr import AsyncArray
 from zarr.storage import StorePath
 
+from bifsweep import __version__
 from bifsweep._errors import BifsweepError
 from bifsweep._plan import layout
 from bifsweep._plan.plan import Dimension, Plan, Tile
@@ -133,9 +134,19 @@ class Store:
         store.mend(plan, contents if store.identity == identity else None)
         return store
 
+    def continued(self, plan: Plan) -> Plan:
+        """A plan that resumes it, with the variables and populations that it was begun with."""
+        populations = tuple(json.loads(self.attrs["settings"])["populations"])
+        settings = replace(plan.recipe.settings, populations=populations)
+        return replace(
+            plan, recipe=replace(plan.recipe, settings=settings, stored=frozenset(self._variables))
+        )
+
     def mend(self, plan: Plan, contents: Mapping[str, bytes] | None = None) -> None:
         """Write the metadata and coordinates that a crash or damage has left missing or wrong."""
-        for key, content in (contents or skeleton.build(plan, self.tile_shape, self.identity)).items():
+        for key, content in (
+            contents or skeleton.build(self.continued(plan), self.tile_shape, self.identity)
+        ).items():
             if key != ROOT and self.location.get(key) != content:
                 self.location.put(key, content)
 
@@ -149,7 +160,21 @@ class Store:
         return tuple(json.loads(self.attrs.get("retries", "[]")))
 
     def add_retry(self, max_steps: int) -> None:
-        self.attrs["retries"] = json.dumps([*self.retries, max_steps])
+        self._set("retries", [*self.retries, max_steps])
+
+    @property
+    def writers(self) -> tuple[str, ...]:
+        """The versions of bifsweep that have computed its cells, in order."""
+        first = json.loads(self.attrs["versions"])["bifsweep"]
+        return tuple(json.loads(self.attrs.get("writers", json.dumps([first]))))
+
+    def sign(self) -> None:
+        """Note this version, before it writes. Drivers that race write the same."""
+        if __version__ not in self.writers:
+            self._set("writers", [*self.writers, __version__])
+
+    def _set(self, attribute: str, value: object) -> None:
+        self.attrs[attribute] = json.dumps(value)
         self.location.put(ROOT, json.dumps(self._root, indent=2).encode())
 
     @cached_property
