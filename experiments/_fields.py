@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any, NoReturn
 
@@ -18,14 +17,6 @@ def choices(name: str, known: Iterable[str]) -> str:
     return (
         f"Choose from {', '.join(names[:20])}{', ...' * (len(names) > 20)}." if names else "None is declared."
     )
-
-
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    try:
-        yield
-    except BifsweepError as error:
-        raise BifsweepError(f"{place}: {error}") from None
 
 
 class Fields:

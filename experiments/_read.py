@@ -10,7 +10,7 @@ from typing import cast
 
 from bifsweep import BifsweepError, Model, load_model
 from bifsweep.experiments._builtin import builtin_papers
-from bifsweep.experiments._fields import Fields, are_numbers, choices, located
+from bifsweep.experiments._fields import Fields, are_numbers, choices
 from bifsweep.experiments._paper import (
     Claim,
     Draws,
@@ -117,7 +117,7 @@ def _model(row: Fields, folder: Path | None) -> Model:
     """A path is taken from the claims file's folder."""
     row.text("model")
     name = row.table["model"]
-    with located(f"{row.place}, model"):
+    with BifsweepError.located(f"{row.place}, model"):
         if folder is None or (re.fullmatch(r"\w+", name) and not (folder / name).is_file()):
             return load_model(name)
         return load_model(folder / Path(name).expanduser())

@@ -4,8 +4,8 @@ import math
 import re
 from decimal import Decimal
 
-from bifsweep import Model
-from bifsweep.experiments._fields import Fields, choices, located
+from bifsweep import BifsweepError, Model
+from bifsweep.experiments._fields import Fields, choices
 from bifsweep.experiments._paper import (
     PROPERTIES,
     Behaviour,
@@ -69,7 +69,7 @@ def read_claim(row: Fields, model: Model, tolerance: float, kind: str | None = N
 def expression(row: Fields, key: str, model: Model, default: str | None = None) -> str:
     text = row.text(key, default)
     if text or default is None:
-        with located(f"{row.place}, {key}"):
+        with BifsweepError.located(f"{row.place}, {key}"):
             model.evaluate(text)
     return text
 

@@ -12,7 +12,6 @@ from tqdm import tqdm
 
 from bifsweep import BifsweepError
 from bifsweep.experiments._chapter import Chapter
-from bifsweep.experiments._fields import located
 from bifsweep.experiments._jobs import Job, Result, jobs
 from bifsweep.experiments._output import check_folder, write_report
 from bifsweep.experiments._paper import Paper
@@ -69,7 +68,7 @@ def _run(work: Sequence[tuple[str, Job]], workers: int) -> Iterator[tuple[int, O
 
 
 def _attempt(name: str, job: Job) -> Outcome:
-    with located(name), warnings.catch_warnings(record=True) as caught:
+    with BifsweepError.located(name), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         result = job()
     return result, [str(warning.message) for warning in caught]

@@ -5,40 +5,28 @@ python benchmarks/scale --size 0.05      # a quick trial; the targets hold only 
 python benchmarks/scale kills cores      # some parts
 """
 
-import argparse
-import os
-import platform
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
+sys.path.append(str(Path(__file__).parents[1]))
+
 from crashes import billion, kills
+from stopwatch import Figure, parser_of, report
 from throughput import cores, growth, million, overhead, tasks
 
 PARTS = {part.__name__: part for part in (kills, billion, growth, million, overhead, cores, tasks)}
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parser.add_argument("--size", type=float, default=1.0, help="share of the full number of cells and kills")
-    args = parser.parse_args()
-    if unknown := set(args.parts) - set(PARTS):
-        parser.error(f"unknown part {unknown.pop()}")
-
-    print(f"{platform.platform()}, {os.cpu_count()} cores, size {args.size:g}\n")
-    print("| figure | measured | target | met |\n|---|---|---|---|")
-    missed = False
-    for name in args.parts or PARTS:
+def figures(parts: list[str], size: float) -> Iterator[Figure]:
+    for name in parts:
         with tempfile.TemporaryDirectory() as folder:
-            for figure in PARTS[name](Path(folder), args.size):
-                met = {True: "yes", False: "NO", None: ""}[figure.met]
-                print(f"| {figure.name} | {figure.measured} | {figure.target} | {met} |", flush=True)
-                missed |= figure.met is False
-    return int(missed)
+            yield from PARTS[name](Path(folder), size)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    parser = parser_of(__doc__, PARTS)
+    parser.add_argument("--size", type=float, default=1.0, help="share of the full number of cells and kills")
+    args = parser.parse_args()
+    sys.exit(report(figures(args.parts, args.size)))

@@ -10,7 +10,8 @@ from subprocess import TimeoutExpired
 
 import numpy as np
 import xarray as xr
-from harness import Figure, finished_tiles, lemur_arguments, measure, side_for, start
+from harness import finished_tiles, lemur_arguments, measure, side_for, start
+from stopwatch import Figure
 
 KILLS = 20
 

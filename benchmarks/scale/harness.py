@@ -5,7 +5,6 @@ import signal
 import subprocess
 import sys
 import time
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -16,14 +15,6 @@ import bifsweep
 CHEAP = bifsweep.Model(
     {"x": "r*x*(1 - x/K) - h*x"}, parameters={"r": 1, "K": 1, "h": 0.1}, initial={"x": 0.5}, name="harvest"
 )
-
-
-@dataclass(frozen=True)
-class Figure:
-    name: str
-    measured: str
-    target: str = ""
-    met: bool | None = None
 
 
 def lemur_axes(side: int) -> dict[str, np.ndarray]:

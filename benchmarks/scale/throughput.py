@@ -8,13 +8,14 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from statistics import median
 from typing import Any
 from unittest.mock import patch
 
 from distributed import Client
-from harness import Figure, cheap_arguments, lemur_arguments, lemur_axes, measure, side_for
+from harness import cheap_arguments, lemur_arguments, lemur_axes, measure, side_for
+from stopwatch import Figure, in_turn
 
 import bifsweep
 from bifsweep._engine import cells
@@ -67,20 +68,14 @@ def overhead(folder: Path, size: float) -> Iterator[Figure]:
 def cores(folder: Path, size: float) -> Iterator[Figure]:
     axes = lemur_axes(side_for(400_000 * size))
     _sweep(folder, lemur_axes(60))
-    yield _speed_up("threads", *_medians(lambda count: _sweep(folder, axes, workers=count)))
+    yield _speed_up("threads", lambda count: _sweep(folder, axes, workers=count))
 
     def on_processes(count: int) -> float:
         with _workers(folder, count) as client:
             _sweep(folder, lemur_axes(150), client=client)
             return _sweep(folder, axes, client=client)
 
-    yield _speed_up("worker processes", *_medians(on_processes))
-
-
-def _medians(seconds: Callable[[int], float]) -> list[float]:
-    """On one core and on two, in turn, since a machine's speed drifts."""
-    rounds = [(seconds(1), seconds(2)) for _ in range(3)]
-    return [median(times) for times in zip(*rounds, strict=True)]
+    yield _speed_up("worker processes", on_processes)
 
 
 def tasks(folder: Path, size: float) -> Iterator[Figure]:
@@ -107,7 +102,8 @@ def _sweep(folder: Path, axes: dict[str, Any], **where: Any) -> float:
     return time.perf_counter() - began
 
 
-def _speed_up(kind: str, one: float, two: float) -> Figure:
+def _speed_up(kind: str, seconds: Callable[[int], float]) -> Figure:
+    one, two = in_turn({count: partial(seconds, count) for count in (1, 2)}, rounds=3).values()
     measured = f"{one:.1f} s / {two:.1f} s = {one / two:.2f}"
     return Figure(f"two {kind} against one, lemur map", measured, "at least 1.8", one >= 1.8 * two)
 

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bifsweep._engine.arrays import Floats
-from bifsweep._errors import BifsweepError
+from bifsweep._errors import BifsweepError, located
 from bifsweep._model.expressions.algebra import subexpressions
-from bifsweep._model.expressions.scope import located
 from bifsweep._model.model import Model
 
 _RELATION = re.compile(r"[<>=]=?|[≤≥]")

@@ -9,9 +9,9 @@ from numbers import Real
 from types import MappingProxyType
 from typing import Any, TypeVar
 
-from bifsweep._errors import BifsweepError, suggest
+from bifsweep._errors import BifsweepError, located, suggest
 from bifsweep._model.expressions.numeric import Point
-from bifsweep._model.expressions.scope import Scope, located
+from bifsweep._model.expressions.scope import Scope
 from bifsweep._model.expressions.syntax import is_name, plain, shorten
 
 MAX_STATES = 1000

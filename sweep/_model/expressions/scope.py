@@ -1,14 +1,13 @@
 """Syntax trees to SymPy expressions: names are looked up, and definitions and functions are written out."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
 import sympy
 from sympy import Expr
 
-from bifsweep._errors import BifsweepError, suggest
+from bifsweep._errors import BifsweepError, located, suggest
 from bifsweep._model.expressions.algebra import apply, is_constant, literal
 from bifsweep._model.expressions.functions import FUNCTIONS, OPERATORS
 from bifsweep._model.expressions.syntax import Node, parse, plain, shorten
@@ -24,17 +23,6 @@ MAX_WORK = 600_000
 class Function:
     arguments: tuple[str, ...]
     body: Node
-
-
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Put the place in front of an error's message."""
-    try:
-        yield
-    except BifsweepError as error:
-        raise BifsweepError(f"{place}: {error}") from None
-    except RecursionError:
-        raise BifsweepError(f"{place}: the expression is nested too deeply. Write it flatter.") from None
 
 
 def split_signature(signature: str) -> tuple[str, tuple[str, ...]]:

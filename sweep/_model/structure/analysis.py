@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
-from bifsweep._errors import BifsweepError
+from bifsweep._errors import BifsweepError, located
 from bifsweep._model.expressions.algebra import Dependence
 from bifsweep._model.expressions.numeric import Point
-from bifsweep._model.expressions.scope import Scope, located
+from bifsweep._model.expressions.scope import Scope
 from bifsweep._model.expressions.singularities import remove_singularities
 from bifsweep._model.expressions.symbolic import Symbolic
 from bifsweep._model.expressions.syntax import plain

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from functools import cache
 
-from bifsweep._errors import BifsweepError, suggest
+from bifsweep._errors import BifsweepError, located, suggest
 from bifsweep._model.expressions.functions import FUNCTIONS
 from bifsweep._model.expressions.numeric import Point
 from bifsweep._model.expressions.printing import unparse
-from bifsweep._model.expressions.scope import MAX_WORK, Scope, located
+from bifsweep._model.expressions.scope import MAX_WORK, Scope
 from bifsweep._model.expressions.syntax import Node, is_name, shorten
 from bifsweep._model.readers.xpp.grammar import Grammar
 from bifsweep._model.readers.xpp.lines import Line, Log, unsupported

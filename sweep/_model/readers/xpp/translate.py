@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from bifsweep._errors import BifsweepError, suggest
+from bifsweep._errors import BifsweepError, located, suggest
 from bifsweep._model.expressions.printing import unparse
-from bifsweep._model.expressions.scope import located
 from bifsweep._model.expressions.syntax import Node, shorten
 from bifsweep._model.readers.xpp.formulas import Formulas
 from bifsweep._model.readers.xpp.lines import Line, Log, logical_lines
