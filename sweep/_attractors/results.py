@@ -19,6 +19,8 @@ from bifsweep._plan.spread import spread_over
 CLOSE, _FAR = 3e-4, 0.15
 # Along one branch, the change between two cells is within this share of what a neighbouring pair predicts.
 _SMOOTH = 0.3
+# Of a state's size: above the error of a root.
+_UNCHANGED = 1e-7
 # The exponent is taken to fall towards zero up to this many times as fast as it does beside the pair.
 _STEEPER = 2
 
@@ -110,13 +112,18 @@ def sizes_of(family: Family, cells: Sequence[Result]) -> Floats:
 
 
 def spread_of(family: Family, cells: Sequence[Result]) -> Floats:
-    low, high = (np.array([getattr(cell, end) for cell in cells]) for end in ("minimum", "maximum"))
+    low, high = (
+        np.array([getattr(cell, end) for cell in cells]).reshape(-1, family.n)
+        for end in ("minimum", "maximum")
+    )
     return spread_with(family, sizes_of(family, cells), low, high)
 
 
 def spread_with(family: Family, sizes: Floats, low: Floats, high: Floats) -> Floats:
-    """A state that is zero throughout, and an angle, keep their sizes."""
-    moves = (np.fmax(abs(low), abs(high)) >= sizes / 2).any(axis=0) & ~family.angles
+    """A state that does not change beyond rounding, and an angle, keep their sizes."""
+    moves = (
+        np.fmax.reduce(high, initial=-np.inf) - np.fmin.reduce(low, initial=np.inf) > _UNCHANGED * sizes
+    ) & ~family.angles
     return np.where(moves, np.minimum(spread_over(low, high), sizes), sizes)
 
 

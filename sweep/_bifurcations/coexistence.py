@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from bifsweep._attractors import tracking
-from bifsweep._attractors.results import Result, may_lose_stability, outcomes_of, same
+from bifsweep._attractors.results import Result, may_lose_stability, outcomes_of, same, sizes_of, spread_of
 from bifsweep._attractors.sameness import APERIODIC, AT_REST, ATTRACTING, group
 from bifsweep._bifurcations.warm_starts import admissible, ends, nudged, warm_run
 from bifsweep._continuation.follow import ContinuationResult, follow, parameter_unit
@@ -55,12 +55,16 @@ class Track:
 
 
 class AttractorSet:
-    def __init__(self, family: Family, values: Floats, sizes: Floats) -> None:
-        self.family, self.values, self.sizes = family, values, sizes
+    def __init__(self, family: Family, values: Floats, cells: Sequence[Result]) -> None:
+        self.family, self.values = family, values
+        self.measure(cells)
         self.found: list[list[Result]] = [[] for _ in values]
         self._continuations: dict[tuple[Result, float], ContinuationResult] = {}
         self._shapes: dict[Result, Floats] = {}
         self._stations = values[np.unique(np.linspace(0, len(values) - 1, _STATIONS).round().astype(int))]
+
+    def measure(self, cells: Sequence[Result]) -> None:
+        self.sizes, self.spread = sizes_of(self.family, cells), spread_of(self.family, cells)
 
     def add(self, cells: Iterable[Result]) -> None:
         new = [cell for cell in cells if cell.regime in ATTRACTING and cell.reason != Reason.UNSTABLE]
@@ -121,7 +125,7 @@ class AttractorSet:
             values = np.array([cell.value for cell in again])
             self._try(values, nudged(family, values, ends(family, again, self.sizes), self.sizes))
 
-    def spread(self, resting: bool) -> None:
+    def carry_on(self, resting: bool) -> None:
         """Carry each attractor on into the cells that lack it; equilibria only if `resting`."""
         tried: set[tuple[Result, int]] = set()
         for turn in range(_MOST_ROUNDS):
@@ -181,7 +185,7 @@ class AttractorSet:
     def _continued(self, cell: Result, target: float) -> ContinuationResult:
         if (cell, target) not in self._continuations:
             self._continuations[cell, target] = follow(
-                self.family, cell, target, self.sizes, _unit(cell, target)
+                self.family, cell, target, self.sizes, self.spread, _unit(cell, target)
             )
         return self._continuations[cell, target]
 

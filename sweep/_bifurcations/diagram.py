@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bifsweep._attractors.results import Result, run, sizes_of
+from bifsweep._attractors.results import Result, run
 from bifsweep._attractors.sameness import AT_REST, ATTRACTING
 from bifsweep._bifurcations import warm_starts
 from bifsweep._bifurcations.coexistence import AttractorSet
@@ -95,11 +95,12 @@ class Diagram:
         self._recipe, self._name, self._family, self._own = recipe, name, family, sweeps[0]
         self._values = values = np.array([cell.value for cell in self._own])
         self._log, cells = wants_log(values), [cell for sweep in sweeps for cell in sweep]
-        attractor_set = AttractorSet(family, values, sizes_of(family, cells))
+        attractor_set = AttractorSet(family, values, cells)
         attractor_set.add_given(cells)
         attractor_set.try_random_starts()
         cells = [cell for found in attractor_set.found for cell in found]
-        self._sizes = attractor_set.sizes = sizes_of(family, cells)
+        attractor_set.measure(cells)
+        self._sizes = attractor_set.sizes
 
         self._branches: list[Branch] = []
         self._special_points: list[SpecialPoint] = []
@@ -109,7 +110,7 @@ class Diagram:
             tracer.trace_all([(c.value, c.final) for c in cells if c.regime in AT_REST and not c.doubtful])
             self._branches, self._special_points = tracer.branches, tracer.special_points
             attractor_set.try_beside(self._branches, self._special_points)
-        attractor_set.spread(resting=time is None)
+        attractor_set.carry_on(resting=time is None)
         self._all_tracks = attractor_set.tracks()
         # The rest lie on branches, which are exact.
         self._tracks = [

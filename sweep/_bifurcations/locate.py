@@ -106,7 +106,7 @@ class Bracket:
         return self.basin or not (self.aperiodic or self.below.stiff or self.above.stiff)
 
     def follow(self, cell: Result, target: float) -> ContinuationResult:
-        return follow(self.family, cell, target, self.sizes, self.unit)
+        return follow(self.family, cell, target, self.sizes, self.spread, self.unit)
 
     def same(self, a: Result | None, b: Result) -> bool:
         return same(self.family, a, b)

@@ -49,9 +49,11 @@ def parameter_unit(spacing: float, value: float) -> float:
     return max(spacing, _LEAST_UNIT * abs(value))
 
 
-def follow(family: Family, cell: Result, target: float, sizes: Floats, unit: float) -> ContinuationResult:
-    """`unit` is a change of the parameter that counts as much as a change of a state by its size."""
-    begun = _begin(family, cell, np.sign(target - cell.value), sizes, unit)
+def follow(
+    family: Family, cell: Result, target: float, sizes: Floats, spread: Floats, unit: float
+) -> ContinuationResult:
+    """`unit` is a change of the parameter that counts as much as a change of a state by its spread."""
+    begun = _begin(family, cell, np.sign(target - cell.value), sizes, spread, unit)
     if begun is None:
         return ContinuationResult(begun=False)
     curve, point = begun
@@ -80,7 +82,7 @@ def follow(family: Family, cell: Result, target: float, sizes: Floats, unit: flo
 
 
 def _begin(
-    family: Family, cell: Result, direction: float, sizes: Floats, unit: float
+    family: Family, cell: Result, direction: float, sizes: Floats, spread: Floats, unit: float
 ) -> tuple[Curve, CurvePoint] | None:
     if cell.regime not in REGULAR or cell.reason == Reason.UNSTABLE or not np.isfinite(cell.final).all():
         return None
@@ -92,7 +94,7 @@ def _begin(
         if not (forced or forcing.autonomous.all()):
             return None
     if cell.regime in AT_REST and not forced:
-        curve = EquilibriumCurve(family, cell.final, cell.value, sizes, unit, cell.decided_at)
+        curve = EquilibriumCurve(family, cell.final, cell.value, sizes, unit, cell.decided_at, spread=spread)
         u = curve.coordinates(cell.final, cell.value)
     else:
         curve = CycleCurve(family, cell, sizes, unit, forced)

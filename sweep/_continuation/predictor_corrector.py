@@ -75,10 +75,14 @@ class Curve(ABC):
         unit: float,
         time: float,
         log: bool = False,
+        spread: Floats | None = None,
     ) -> None:
-        """`unit` is the change of the parameter, or with `log` of its logarithm, that counts as 1."""
+        """`unit` is the change of the parameter, or with `log` of its logarithm, that counts as 1.
+
+        Changes of the states count against their `spread`, if it is given, and otherwise their `sizes`.
+        """
         self.family, self.origin, self.sizes, self.unit, self.time = family, value, sizes, unit, time
-        self.log = log
+        self.log, self.scale = log, sizes if spread is None else spread
         # A face or a law that holds only at this very value is of no use for leaving it.
         nearby = self.values(np.array([0.0, NEARBY]))
         zero = np.column_stack([x == 0, family.start(value) == 0])
@@ -86,7 +90,7 @@ class Curve(ABC):
         self.free: Bools = ~self.absent
         # As in a sweep, populations that are absent from the start have no say in stability.
         self.kept: Bools = ~(never & self.absent & family.populations)
-        self.totals = family.totals(sizes, nearby)
+        self.totals = family.totals(self.scale, nearby)
 
     def values(self, places: Floats) -> Floats:
         return self.origin * np.exp(self.unit * places) if self.log else self.origin + self.unit * places

@@ -78,8 +78,12 @@ def search(
     roots = Points.join(*found)
     if absent is None and most < 2 ** int(sets.populations.sum()):
         roots = _assembled(sets, roots, faces, 2 * most + sets.n)
-    roots.x[sets.angles] = wrap(roots.x[sets.angles])
-    return _distinct(sets, roots)
+    distinct, continua, more = _distinct(sets, roots)
+    if len((between := _between(sets, distinct.take(~continua))).which):
+        distinct, continua, more = _distinct(sets, roots.join(_solve(sets, between)))
+    if more:
+        warnings.warn(f"Only the {MOST_ON_A_FACE} equilibria nearest to zero are listed.", stacklevel=2)
+    return distinct, continua
 
 
 def most_faces(n: int) -> int:
@@ -141,6 +145,20 @@ def _assembled(sets: ParameterSets, roots: Points, faces: Bools, most: int) -> P
     return roots
 
 
+def _between(sets: ParameterSets, roots: Points) -> Points:
+    """Halfway between roots that follow each other on one face: a saddle parts two wells, however close."""
+    face = _face_numbers(sets, roots)
+    order = np.lexsort([*roots.x[::-1], face])
+    a, b = (side[np.diff(face[order]) == 0] for side in (order[:-1], order[1:]))
+    return Points(roots.which[a], (roots.x[:, a] + roots.x[:, b]) / 2)
+
+
+def _face_numbers(sets: ParameterSets, roots: Points) -> Ints:
+    """Equal for roots on one face of one set."""
+    keys = np.vstack([roots.which, (roots.x == 0) & sets.populations[:, None]])
+    return np.unique(keys, axis=1, return_inverse=True)[1].ravel()
+
+
 def _solve(sets: ParameterSets, guesses: Points) -> Points:
     """The roots that the guesses lead to. A population that is zero in a guess stays so."""
     usable = np.isfinite(guesses.x).all(axis=0) & (guesses.x[sets.populations] >= 0).all(axis=0)
@@ -159,6 +177,7 @@ def _solve_batch(sets: ParameterSets, guesses: Points) -> Points:
     roots = sets.field(which).roots(x, scale, _POLISHING_ITERATIONS, _totals(sets, which))
     flat = ~roots.jacobian.any(axis=(0, 1)) & (abs(roots.x) > _FAR_OUT * sizes).any(axis=0)
     on_face = (np.sign(roots.x) == np.sign(x))[sets.populations].all(axis=0)
+    roots.x[sets.angles] = wrap(roots.x[sets.angles])
     return Points(which, roots.x).take(roots.found & ~flat & on_face)
 
 
@@ -176,14 +195,16 @@ def _totals(sets: ParameterSets, which: Ints) -> Floats | None:
     return rows[..., place]
 
 
-def _distinct(sets: ParameterSets, roots: Points) -> tuple[Points, Bools]:
-    """Each round keeps the root nearest to zero on every face of every set, and drops its copies."""
+def _distinct(sets: ParameterSets, roots: Points) -> tuple[Points, Bools, bool]:
+    """The roots without their copies, which of them stand for curves, and whether a face has too many.
+
+    Each round keeps the root nearest to zero on every face of every set.
+    """
     rates, term_size = sets.field(roots.which).rates(roots.x)
     distance = abs(roots.x / sets.sizes[:, roots.which]).max(axis=0).astype(np.float32)
     # Of copies, the one with the least residual.
     roots = roots.take(np.lexsort([(abs(rates) / (term_size + TINY)).max(axis=0), distance]))
-    keys = np.vstack([roots.which, (roots.x == 0) & sets.populations[:, None]])
-    face, scale = np.unique(keys, axis=1, return_inverse=True)[1].ravel(), _scale(sets, roots)
+    face, scale, more = _face_numbers(sets, roots), _scale(sets, roots), False
     (kept, singular), left = np.zeros((2, len(face)), bool), np.arange(len(face))
     while len(left):
         _, first, team = np.unique(face[left], return_index=True, return_inverse=True)
@@ -195,14 +216,12 @@ def _distinct(sets: ParameterSets, roots: Points) -> tuple[Points, Bools]:
             (abs(gap) > np.where(singular[leader], _SAME_IF_SINGULAR, _SAME) * scale[:, leader]).any(axis=0)
         ]
         full = np.bincount(face, kept & ~singular)[face[left]] >= MOST_ON_A_FACE
-        if full.any():
-            warnings.warn(f"Only the {MOST_ON_A_FACE} equilibria nearest to zero are listed.", stacklevel=2)
-        left = left[~full]
+        left, more = left[~full], more or bool(full.any())
     continuum = singular & (np.bincount(face, singular)[face] > _CONTINUUM)
     for number in np.unique(face[continuum]):
         members = np.flatnonzero(continuum & (face == number))
         kept[np.delete(members, len(members) // 2)] = False
-    return roots.take(kept), continuum[kept]
+    return roots.take(kept), continuum[kept], more
 
 
 def _scale(sets: ParameterSets, points: Points) -> Floats:

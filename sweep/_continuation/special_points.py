@@ -131,7 +131,8 @@ def _expansion(curve: EquilibriumCurve, x: Floats, value: float) -> Expansion:
     family, kept, values = curve.family, curve.kept, np.array([value])
     _, term_size, at_x = family.field((abs(x) + curve.sizes)[:, None], values, curve.time)
     rate = np.nan_to_num([*(term_size[:, 0] / curve.sizes), *np.diag(abs(at_x[..., 0]))], posinf=0.0).max()
-    pull = (rate or 1.0) * curve.totals.T @ curve.totals
+    totals = np.linalg.qr((curve.totals * curve.sizes / curve.scale).T)[0].T
+    pull = (rate or 1.0) * totals.T @ totals
 
     def jacobian(move: Floats) -> Floats:
         moved = x.copy()

@@ -123,7 +123,9 @@ class Tracer:
             or self.covers(value, x)
         ):
             return
-        curve = EquilibriumCurve(self.family, x, value, self.sizes, self.unit, self.time, self.log)
+        curve = EquilibriumCurve(
+            self.family, x, value, self.sizes, self.unit, self.time, self.log, self.spread
+        )
         u = curve.coordinates(x, value)
         first = correct(curve, u, along_parameter(u, 1.0))
         if first is None or abs(first.u - u).max() > _ON_BRANCH:
@@ -171,7 +173,7 @@ class Tracer:
                 if self.gap(a + share * (b - a), home) < _ON_BRANCH / 3:
                     points[-1] = first.u
                     return points, stable, True
-            if abs(point.u[:-1]).max(initial=0.0) > _OUT_OF_SIGHT:
+            if abs(curve.state(point.u) / self.sizes).max() > _OUT_OF_SIGHT:
                 break
             last = point
         return points, stable, False

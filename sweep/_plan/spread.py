@@ -10,7 +10,7 @@ from bifsweep._engine.arrays import TINY, Floats
 # A state that keeps within a part in so many of its size has a spread of less than its size.
 _RANGES = 20
 # Results of forced runs are good to about 1e-5 of their size, which must stay a small share of any spread.
-_LEAST = 1e-3
+_LEAST = 1e-4
 
 
 def spread_over(low: Floats, high: Floats, ranges: float = _RANGES) -> Floats:

@@ -7,12 +7,18 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pytest
 
+import bifsweep
 from bifsweep import kernels
+from bifsweep._engine.lowering import lower
 from bifsweep.kernels.jit import cache
+from bifsweep.kernels.jit.codegen.emit import emit
+from bifsweep.kernels.systems.programs import Programs
+from bifsweep.kernels.systems.system import Program
 
 SCRIPT = """
 import json, sys
@@ -78,3 +84,14 @@ def test_a_promised_blueprint_is_made_here_if_its_maker_dies(monkeypatch, tmp_pa
         monkeypatch.setitem(cache.promised, path, maker)
         assert "define" in cache.generic_ir.__wrapped__(path)
     assert cache.generic_ir_file(path).exists()
+
+
+def test_a_key_names_one_code_whatever_was_built_first():
+    model = bifsweep.load_model("lemur_web")
+
+    def codes(order):
+        programs = Programs(lower(model._symbolic, model._growth_rates, [False] * len(model.states)))
+        return {name: (programs.identity, emit("f", *programs.build(name))) for name in order}
+
+    names = get_args(Program)
+    assert codes(names) == codes(names[::-1])

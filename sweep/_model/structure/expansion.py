@@ -14,7 +14,7 @@ from bifsweep._model.expressions.algebra import Dependence
 Monomial = frozenset[tuple[int, Fraction]]
 Polynomial = dict[Monomial, Fraction]
 
-# A product that would have more terms, or a higher power of a sum, stays one factor.
+# A product that would have more terms, or a higher power of a sum, is not multiplied out.
 _MOST_TERMS, _HIGHEST_POWER = 2000, 4
 _ONE: Monomial = frozenset()
 
@@ -42,7 +42,12 @@ class Expansion:
         parts = [self.of(part) for part in expr.args]
         if expr.is_Add:
             return _sum(parts)
-        if expr.is_Mul and prod(map(len, parts)) <= max(_MOST_TERMS, *map(len, parts)):
+        if expr.is_Mul:
+            if prod(map(len, parts)) > max(_MOST_TERMS, *map(len, parts)):
+                parts = [
+                    part if len(part) == 1 else self._whole(arg)
+                    for arg, part in zip(expr.args, parts, strict=True)
+                ]
             return reduce(_product, parts)
         if expr.is_Pow and expr.exp.is_Rational:
             return self._power(expr.base, Fraction(expr.exp.p, expr.exp.q))
@@ -55,8 +60,11 @@ class Expansion:
             return reduce(_product, [inner] * int(power))
         if not base.args and not base.is_Rational:
             return _factor(self._number(base, base), power)
-        number = self._number(base, frozenset(inner.items()))
-        self._sums[number] = inner
+        return self._whole(base, power)
+
+    def _whole(self, expr: Expr, power: Fraction | int = 1) -> Polynomial:
+        number = self._number(expr, frozenset(self.of(expr).items()))
+        self._sums[number] = self.of(expr)
         return _factor(number, power)
 
     def _number(self, expr: Expr, key: object) -> int:
