@@ -12,8 +12,8 @@ demo: $(VENV)/.with-nothing
 test: $(VENV)/.with-test
 	$(VENV)/bin/python -m pytest
 
-# mypy and the import linter cannot follow the mapping of folders to packages, so they check
-# a copy laid out as the wheel is.
+# mypy and the import linter cannot follow the mapping of folders to packages, so they check a copy
+# laid out as the wheel is.
 lint: $(VENV)/.with-lint
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bifsweep._attractors.sameness import ATTRACTING, COMPARED, REGULAR, Outcomes, are_same
-from bifsweep._engine.arrays import Bools, Floats, wrap
+from bifsweep._engine.arrays import Bools, Floats, Ints, wrap
 from bifsweep._engine.cells import compute, states_at
 from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._engine.settings import Settings
@@ -46,6 +46,8 @@ class Result:
     stiff: bool
     start: Floats
     t_start: float
+    # See `Outcomes.error`.
+    error: Floats
 
     @cached_property
     def kind(self) -> tuple[int, bytes, bool]:
@@ -58,22 +60,15 @@ class Result:
         return self.regime in (Regime.UNDECIDED, Regime.PENDING) or self.reason == Reason.CRITICAL
 
 
-VARIABLES = tuple(field.name for field in fields(Result))[1:-2]
+VARIABLES = tuple(field.name for field in fields(Result))[1:-3]
 
 
 def cells_of(
-    values: Floats, starts: Floats, arrays: Mapping[str, Any], t_start: Floats | float = 0.0
+    family: Family, values: Floats, starts: Floats, arrays: Mapping[str, Any], t_start: Floats | float = 0.0
 ) -> list[Result]:
-    return [
-        Result(float(v), *rest)
-        for v, *rest in zip(
-            values,
-            *(arrays[k] for k in VARIABLES),
-            starts.T,
-            np.broadcast_to(t_start, len(values)),
-            strict=True,
-        )
-    ]
+    error = _outcomes(family, {name: arrays[name] for name in COMPARED}, values, np.arange(len(values))).error
+    columns = (*(arrays[name] for name in VARIABLES), starts.T, np.broadcast_to(t_start, len(values)), error)
+    return [Result(float(value), *rest) for value, *rest in zip(values, *columns, strict=True)]
 
 
 def run(
@@ -82,7 +77,11 @@ def run(
     parameters, own = family.inputs(values)
     starts = own if starts is None else starts
     return cells_of(
-        values, starts, compute(family.model, family.settings, parameters, starts, t_start=t_start), t_start
+        family,
+        values,
+        starts,
+        compute(family.model, family.settings, parameters, starts, t_start=t_start),
+        t_start,
     )
 
 
@@ -94,7 +93,9 @@ def run_together(requests: Sequence[tuple[Family, Floats]], settings: Settings) 
         np.hstack, zip(*(family.inputs(values) for family, values in requests), strict=True)
     )
     results = compute(requests[0][0].model, replace(settings, spectrum=False), parameters, starts)
-    cells = iter(cells_of(np.concatenate([values for _, values in requests]), starts, results))
+    cells = iter(
+        cells_of(requests[0][0], np.concatenate([values for _, values in requests]), starts, results)
+    )
     return [[next(cells) for _ in values] for _, values in requests]
 
 
@@ -132,8 +133,14 @@ def outcomes_of(family: Family, cells: Sequence[Result], values: Floats | None =
     columns = {name: np.array([getattr(cell, name) for cell in cells]) for name in COMPARED}
     own = np.array([cell.value for cell in cells])
     place = np.zeros(len(cells), int) if values is None else np.searchsorted(values, own)
-    parameters, starts = family.inputs(own[:1] if values is None else values)
-    return Outcomes(family.model, family.settings, columns, place, parameters, abs(starts).max(axis=1))
+    return _outcomes(family, columns, own[:1] if values is None else values, place)
+
+
+def _outcomes(family: Family, columns: dict[str, Any], values: Floats, place: Ints) -> Outcomes:
+    parameters, starts = family.inputs(values)
+    return Outcomes(
+        family.model, family.settings, columns, place, parameters, abs(starts).max(axis=1, initial=0.0)
+    )
 
 
 def same(family: Family, a: Result | None, b: Result) -> bool:
@@ -146,10 +153,9 @@ def difference(family: Family, a: Result, b: Result, spread: Floats) -> Floats:
 
     What either lacks counts as equal.
     """
-    both = outcomes_of(family, [a, b])
-    change = np.array([np.diff(both.values[name], axis=0)[0] for name in ("minimum", "maximum", "mean")])
+    change = np.array([b.minimum - a.minimum, b.maximum - a.maximum, b.mean - a.mean])
     change = np.where(family.angles, wrap(change), change)
-    change = np.sign(change) * np.maximum(abs(change) - both.error.max(axis=0), 0.0) / spread
+    change = np.sign(change) * np.maximum(abs(change) - np.maximum(a.error, b.error), 0.0) / spread
     return np.nan_to_num(np.append(change, np.log(b.period / a.period)))
 
 

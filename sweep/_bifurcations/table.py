@@ -125,7 +125,7 @@ def _family(
     if exact:
         return family, run(family, values)
     arrays = {name: ds[name].transpose(dim, ...).values[order] for name in VARIABLES}
-    cells = cells_of(values, family.inputs(values)[1], arrays)
+    cells = cells_of(family, values, family.inputs(values)[1], arrays)
     if "computed" in ds:
         inferred = np.flatnonzero(
             ~ds["computed"].values[order] & (ds["regime"].values[order] != Regime.PENDING)

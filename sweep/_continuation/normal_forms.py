@@ -1,7 +1,8 @@
 """The coefficients that tell bifurcations with the same critical eigenvalue apart.
 
 The formulas are those of Kuznetsov, "Elements of Applied Bifurcation Theory", section 5.4. Second and third
-derivatives are differences of the exact Jacobian.
+derivatives are differences of the exact Jacobian, so a coefficient next to zero has no sign, and gives no
+name.
 """
 
 from collections.abc import Callable

@@ -171,6 +171,7 @@ def _solve_batch(sets: ParameterSets, guesses: Points) -> Points:
     scale = np.where(populations, x, np.where(sets.angles[:, None], 1.0, _LEAST_STEP * sets.sizes[:, which]))
     rough = sets.field(which).roots(x, scale, _ITERATIONS, _totals(sets, which), populations & (x > 0))
     which, x = which[rough.converged], rough.x[:, rough.converged]
+    x[sets.angles] = wrap(x[sets.angles])
     # Against the states' sizes, the undamped method also makes zeros exact.
     sizes = sets.sizes[:, which]
     scale = np.where(populations, abs(x), np.maximum(abs(x), sizes))

@@ -39,6 +39,12 @@ def test_a_population_beside_chaos_is_judged_by_its_mean_growth(death, start, su
     equations = LORENZ | {"w": f"w*(0.01*(z - {death}) - w)"}
     ds = run(equations, ONES | {"w": start}, {"rho": 28}, populations=["w"])
     check(ds, "chaotic", "xyzw" if survives else "xyz", mean={"z": 23.55}, tolerance=0.02)
+    # Each start takes another path on the attractor.
+    ds = run(
+        equations, ONES | {"w": start}, {"rho": 28}, populations=["w"], axes={"x": np.linspace(1, 2, 24)}
+    )
+    assert (ds.regime == Regime.CHAOTIC).all()
+    assert (ds.survives.sel(state="w") == survives).all()
 
 
 def test_stiff_chaos():

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from bifsweep.experiments._cases import Cases, confirmed
@@ -159,7 +159,7 @@ def test_the_quick_search_finds_what_the_thorough_one_does(claims_file):
     for i in range(sample.size):
         thorough = sample.search(i)
         for present in ("", "x+y", "x+y+z", "x+y+z+w"):
-            roots = sample.roots(tuple(present.split("+")))
+            roots = sample.roots(tuple(filter(None, present.split("+"))))
             leading = roots.exponent[roots.draw == i]
             expected = thorough["exponent"][thorough["present"] == present]
             assert sorted(leading) == pytest.approx(sorted(expected), abs=1e-5)
@@ -218,6 +218,8 @@ def test_runs_without_a_label_give_no_verdict_that_they_could_change(claims_file
 def test_rounded_and_truncated_digits_pass_and_others_do_not(value, places, rounding):
     unit = Decimal(1).scaleb(-places)
     printed = Decimal(value).quantize(unit, rounding)
+    # A bare 0 has a rule of its own.
+    assume(str(printed) != "0")
     assert within_digits([printed], [value])
     assert not within_digits([printed + 3 * unit], [value])
 

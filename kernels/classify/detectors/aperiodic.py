@@ -130,6 +130,8 @@ def _examine(seen: Observation, watched: Ints, memory: Memory) -> Response:
     unsure = recurrence.closed | (recurrence.banded & (runs.rtol > _DELICATE))
     last = (runs.steps >= _LAST_STAGE * controls.max_steps) & ~unsure
     case = _Case(runs, stats, forcing.autonomous, toroidal, last, *_trends(system, runs, stats, memory))
+    # A slow population can leave its range by chance, so at the last stage its invasion rate decides.
+    case.sinking |= system.per_capita[:, None] & ~case.staying & last
     settled = (case.staying | case.sinking | case.faded).all(axis=0) & forcing.settled
     which = np.flatnonzero(settled & (toroidal | last))
     if not len(which):
@@ -195,6 +197,7 @@ def _judge(system: System, case: _Case, controls: Controls) -> tuple[Findings, B
     span = _span(stats)
     holds = (estimate.high < stats.high + span) & (estimate.low > stats.low - span)
     holds |= ~system.additive[:, None] | case.faded
+    holds &= case.staying | sinking | case.faded | (abs(invasion) < _SIGNIFICANT * doubt)
     sound = estimate.sound & holds.all(axis=0) & (vanishes == sinking).all(axis=0)
 
     across = np.arange(len(tangents.vectors))[:, None] < (weight > 0).sum(axis=0) - case.autonomous
@@ -221,4 +224,6 @@ def _judge(system: System, case: _Case, controls: Controls) -> tuple[Findings, B
         others = np.where(sinking, invasion, np.nan), np.where(case.autonomous, 0.0, np.nan)
         found.spectrum = descending(np.vstack([rates, *others]))[: system.states]
     found.steps = runs.steps
-    return found, sinking & ~vanishes & case.staying & (abs(invasion) > _SIGNIFICANT * doubt)
+    return found, sinking & ~vanishes & (case.staying | (invasion > 0)) & (
+        abs(invasion) > _SIGNIFICANT * doubt
+    )

@@ -1,6 +1,7 @@
 """Populations that vanish into a point where the equations have no derivative, as N/(N + P) has none.
 
-No eigenvalue exists there, so the invasion rate is the rate that the run itself has settled on. A ratio that
+See Kuang and Beretta, "Global qualitative analysis of a ratio-dependent predator-prey system" (1998). No
+eigenvalue exists there, so the invasion rate is the rate that the run itself has settled on. A ratio that
 is still drifting slowly could yet turn that rate round.
 """
 

@@ -3,7 +3,7 @@
 In the basis of eigenvectors each mode obeys z' = lambda z + N. A box |z| <= b around the equilibrium is a
 trapping region if, on it and on smaller copies, |N| stays under |Re lambda| b for every mode. The box
 starts as the smallest one that holds the run, and grows for modes that others drive. N is sampled, so a
-bounded or narrow nonlinear term can be missed.
+bounded or narrow nonlinear term can be missed. See Khalil, "Nonlinear Systems" (2002), section 8.2.
 """
 
 import functools

@@ -1,4 +1,7 @@
-"""The 8(5,3) method of Hairer, Nørsett and Wanner, "Solving Ordinary Differential Equations I" (1993)."""
+"""The 8(5,3) method of Hairer, Nørsett and Wanner, "Solving Ordinary Differential Equations I" (1993).
+
+It gains nothing where the equations are stiff or not smooth.
+"""
 
 from scipy.integrate import DOP853
 

@@ -1,4 +1,4 @@
-"""The classical Runge-Kutta method, with a fixed step."""
+"""The classical Runge-Kutta method, with a fixed step. Nothing tells when that is too long."""
 
 from bifsweep.kernels.integrate.steppers.explicit import runge_kutta
 from bifsweep.kernels.integrate.workspace import Workspace

@@ -1,5 +1,6 @@
 """The 5(4) pair of Tsitouras, "Runge-Kutta pairs of order 5(4) satisfying only the first column simplifying
-assumption" (2011). At equal error it takes about a tenth fewer steps than Dormand and Prince's.
+assumption" (2011). At equal error it takes about a tenth fewer steps than Dormand and Prince's. On stiff
+equations its steps are held by stability.
 """
 
 from bifsweep.kernels.integrate.steppers.explicit import runge_kutta

@@ -1,5 +1,6 @@
 """RODAS, the L-stable Rosenbrock 4(3) method of Hairer and Wanner, "Solving Ordinary Differential
-Equations II" (1996). Stage s solves (1/(gamma h) - J) k_s = f(y + sum a_sj k_j) + sum c_sj k_j / h.
+Equations II" (1996). Stage s solves (1/(gamma h) - J) k_s = f(y + sum a_sj k_j) + sum c_sj k_j / h. Long
+steps damp a fast oscillation even if it grows.
 """
 
 import numpy as np
