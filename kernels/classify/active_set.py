@@ -20,7 +20,7 @@ _FIRST, _SHORTEST, _GROWTH = 480, 352, 0.35
 # Crossings that are carried from one segment to the next, and the fewest steps that are expected between two.
 REMEMBERED, _STEPS_FOR_A_CROSSING = 6, 24
 # Floats of crossings that one part may hold, and runs whose arrays stay in the CPU's cache.
-_RING_FLOATS, _LARGEST_PART = 2_000_000, 4096
+_RING_FLOATS, _LARGEST_PART = 2_000_000, 8192
 
 
 class Memories(Batch):

@@ -17,8 +17,9 @@ from bifsweep.kernels.jit.compiler import Fixed
 from bifsweep.kernels.jit.records import stack_rows
 from bifsweep.kernels.systems.system import System
 
-# Several packs in flight hide the latency of each, as long as their rows fit the first-level cache together.
-_MOST_PACKS, _CACHE_ROWS = 6, 600
+# Several packs in flight hide the latency of each, as long as they fit the first-level cache together. About
+# two thirds of their rows are touched in each step.
+_MOST_PACKS, _CACHE_ROWS = 8, 850
 # Steps times rows in one call of the kernel, which cannot be interrupted.
 _WORK_IN_A_CALL = 3e7
 # The tightest tolerance of tangent vectors, and of finite-difference ones, which must get across jumps.

@@ -95,12 +95,14 @@ def states_at(
     return later
 
 
-def _each(time: Floats | float, block: Ints) -> Floats | float:
+def _each(time: Floats | float, block: Ints | slice) -> Floats | float:
     return time[block] if isinstance(time, np.ndarray) else time
 
 
-def _blocks(model: Model, settings: Settings, parameters: Floats) -> Iterator[tuple[System, Ints]]:
+def _blocks(model: Model, settings: Settings, parameters: Floats) -> Iterator[tuple[System, Ints | slice]]:
     for system, cells in systems_of(model, settings, parameters):
         most = max(WIDTH, _BLOCK_FLOATS // (system.n**2 + len(parameters) + 16))
         for block in np.array_split(cells, max(1, -(-len(cells) // most))):
-            yield system, block
+            # A slice spares a copy of the inputs and of each result.
+            whole = len(block) and block[-1] - block[0] + 1 == len(block)
+            yield system, slice(block[0], block[-1] + 1) if whole else block
