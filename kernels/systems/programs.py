@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from bifsweep.kernels.jit.codegen.calculus import directional, imbalance, term_size
 from bifsweep.kernels.jit.codegen.elementary import LOG_FLOOR
+from bifsweep.kernels.jit.codegen.enclosure import remainders
 from bifsweep.kernels.jit.codegen.graph import Node, copied, fingerprint, in_order
 from bifsweep.kernels.jit.records import stack_rows
 from bifsweep.kernels.systems.equations import Equations
@@ -107,6 +108,13 @@ class _Builder:
     def imbalance(self) -> Outputs:
         """See `System.imbalance`."""
         return imbalance(*self._velocity()), []
+
+    def remainder(self) -> Outputs:
+        """A bound on the nonlinear part of x', from x followed by how far each state may move from it."""
+        states = range(self._n - self._equations.clock)
+        return remainders(
+            self._velocity()[0], {self._y[i]: self._graph.input("y", self._n + i) for i in states}
+        ), []
 
     def _velocity(self) -> tuple[list[Node], dict[Node, Node]]:
         """x' from inputs that hold x, and the size of each input."""

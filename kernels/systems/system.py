@@ -13,7 +13,15 @@ from bifsweep.kernels.systems.coordinates import Coordinates
 
 # Generated functions, which `programs` describes.
 Program = Literal[
-    "derived", "field", "tangent", "difference", "divergence", "term_size", "linearisation", "imbalance"
+    "derived",
+    "field",
+    "tangent",
+    "difference",
+    "divergence",
+    "term_size",
+    "linearisation",
+    "imbalance",
+    "remainder",
 ]
 
 

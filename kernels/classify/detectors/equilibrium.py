@@ -102,11 +102,13 @@ def _judge(seen: Observation, near: Ints, memory: Memory) -> Verdict:
     caught, tried = np.zeros(len(near), bool), np.flatnonzero((growth < -tiny) & ~arrived)
     if len(tried):
         here = stats.x[:, tried], seen.runs.constants.take(near[tried], axis=1)
-        caught[tried] = captured(system, *here, roots.take(tried), modes.take(tried))
+        caught[tried] = captured(system, *here, roots.x[:, tried], modes.take(tried))
 
     stuck = arrived & (growth > tiny) & (growth * stats.duration > _PATIENCE) & there.all(axis=0)
     done = np.flatnonzero(stuck | ((growth <= tiny) & (caught | arrived | creeping)))
-    critical = (creeping & ~caught & (-growth * approach.time[0] < _EXPONENTIAL))[done]
+    # A region within the error of a multiple root shows no more than the power law does.
+    firm = caught & (distance > ARRIVED)
+    critical = (creeping & ~firm & (-growth * approach.time[0] < _EXPONENTIAL))[done]
     roots, values = roots.take(done), modes.values[:, done]
     found = describe(system, seen.controls, roots.x, absent[:, done], roots.jacobian, values, critical)
     if stuck.any():

@@ -1,90 +1,88 @@
-"""The kernel behind `capture`."""
+"""The kernel behind `trapping_region`."""
 
 import math
 
+from bifsweep.kernels.arrays import TINY
 from bifsweep.kernels.classify.detectors.trapping_region import TrappingRegion
 from bifsweep.kernels.jit.codegen.vector import WIDTH
-from bifsweep.kernels.jit.lanes import Pack, bits, evaluate, kernel, larger, pack, root, spread, where
+from bifsweep.kernels.jit.lanes import Lanes, Pack, bits, evaluate, kernel, larger, pack, root, spread, where
 from bifsweep.kernels.jit.records import Block
 
-_PASSES = 3
-# A driven mode's side is made this many times what it needs, and no mode may need more than this share.
-_ROOM, _MOST = 1.6, 0.8
+# A box that has grown so often is not going to hold.
+_PASSES = 6
+# A driven mode's side is made this many times what it needs. No mode may need more than this share of its
+# side, which leaves room for the error of the eigenvectors.
+_ROOM, _MOST = 1.25, 0.98
 
 
 @kernel
-def _times(work: TrappingRegion, matrix: Block, vector: Block, out: Block, p: Pack) -> None:
-    for i in range(work.free):
+def _with_partner(work: TrappingRegion, block: Block, first: int, stride: int, k: int, p: Pack) -> Lanes:
+    """The size of mode k's entry among `block[first + k*stride]`. A complex pair shares one."""
+    pairing, own = work.pairing[k, p], block[first + k * stride, p]
+    after, before = (
+        block[first + min(k + 1, work.free - 1) * stride, p],
+        block[first + max(k - 1, 0) * stride, p],
+    )
+    other = where(pairing > 0.0, after, where(pairing < 0.0, before, 0.0))
+    # Scaled, because the square of a deep dip underflows.
+    most = larger(abs(own), abs(other)) + TINY
+    a, b = own / most, other / most
+    return most * root(a * a + b * b)
+
+
+@kernel
+def _take_sizes(work: TrappingRegion, p: Pack) -> None:
+    """The first box. `basis` and `inverse` become the sizes of their entries; a pair adds to a reach once."""
+    free = work.free
+    for k in range(free):
         total = spread(0.0)
-        for j in range(work.free):
-            total += matrix[i * work.free + j, p] * vector[j, p]
-        out[i, p] = total
+        for i in range(free):
+            total += work.inverse[k * free + i, p] * work.offset[i, p]
+        work.z[k, p] = total
+    for k in range(free):
+        work.box[k, p] = _with_partner(work, work.z, 0, 1, k, p)
+    for i in range(free):
+        for k in range(free):
+            work.z[k, p] = _with_partner(work, work.inverse, i, free, k, p)
+            work.nonlinear[k, p] = _with_partner(work, work.basis, i * free, 1, k, p)
+        for k in range(free):
+            work.inverse[k * free + i, p] = work.z[k, p]
+            work.basis[i * free + k, p] = where(work.pairing[k, p] < 0.0, 0.0, work.nonlinear[k, p])
 
 
 @kernel
-def _mode_sizes(work: TrappingRegion, vector: Block, p: Pack) -> None:
-    """`sizes` becomes the vector's size in each mode; a complex pair shares one."""
-    z = work.z
-    _times(work, work.inverse, vector, z, p)
-    for k in range(work.free):
-        pairing = work.pairing[k, p]
-        other = where(pairing > 0.0, z[k + 1, p], where(pairing < 0.0, z[max(k - 1, 0), p], 0.0))
-        # Scaled, because the square of a deep dip underflows.
-        most = larger(abs(z[k, p]), abs(other)) + 1e-300
-        a, b = z[k, p] / most, other / most
-        work.sizes[k, p] = most * root(a * a + b * b)
-
-
-@kernel
-def _sample(work: TrappingRegion, s: int, p: Pack) -> None:
-    """Raise `push` to the side that each mode needs against the nonlinear terms at this sample."""
-    free, shell = work.free, work.shells[s]
-    for k in range(free):
-        pairing, cosine = work.pairing[k, p], work.cosines[s, k]
-        place = where(
-            pairing > 0.0,
-            cosine,
-            where(pairing < 0.0, work.sines[s, max(k - 1, 0)], math.copysign(1.0, cosine)),
-        )
-        work.z[k, p] = shell * place * work.box[k, p]
-    _times(work, work.basis, work.z, work.offset, p)
+def _try_box(work: TrappingRegion, p: Pack) -> int:
+    """The lanes in which it holds, as bits. In the others it grows."""
+    free, holds = work.free, (1 << WIDTH) - 1
     for i in range(free):
-        work.point[i, p] = work.root[i, p] + work.offset[i, p]
-    evaluate(work, work.function, work.point, work.values, 1, 0)
-    _times(work, work.jacobian, work.offset, work.z, p)
-    for i in range(free):
-        work.offset[i, p] = work.values[i, p] - work.z[i, p]
-    _mode_sizes(work, work.offset, p)
+        reach = spread(0.0)
+        for k in range(free):
+            reach += work.basis[i * free + k, p] * work.box[k, p]
+        work.point[work.n + i, p] = reach
+    evaluate(work, work.remainder, work.point, work.nonlinear, 1, 0)
     for k in range(free):
-        # A sample outside the equations' domain is NaN and is passed over: no run goes there.
-        work.push[k, p] = larger(work.push[k, p], work.sizes[k, p] / (shell * work.decay[k, p]))
+        push, box = spread(0.0), work.box[k, p]
+        for i in range(free):
+            push += work.inverse[k * free + i, p] * work.nonlinear[i, p]
+        needed = push / work.decay[k, p]
+        holds &= bits((needed <= _MOST * box) & (box < math.inf))
+        work.box[k, p] = larger(_ROOM * needed, box)
+    return holds
 
 
 @kernel
 def test(work: TrappingRegion, packs: int) -> None:
-    p, free = pack(work, 0), work.free
+    p = pack(work, 0)
     for first in range(0, packs * WIDTH, WIDTH):
         for row in range(work.kept):
             for lane in range(WIDTH):
-                work.x[row, lane] = work.table[row, first + lane]
+                work.offset[row, lane] = work.table[row, first + lane]
         for i in range(work.n):
-            work.point[i, p] = work.x[i, p]
-            work.offset[i, p] = work.x[i, p] - work.root[i, p]
-        _mode_sizes(work, work.offset, p)
-        for k in range(free):
-            work.box[k, p] = work.sizes[k, p]
+            work.point[i, p] = work.root[i, p]
+        _take_sizes(work, p)
         caught = 0
         for _ in range(_PASSES):
-            for k in range(free):
-                work.push[k, p] = -1.0
-            for s in range(work.sample_count):
-                _sample(work, s, p)
-            holds = (1 << WIDTH) - 1
-            for k in range(free):
-                push, box = work.push[k, p], work.box[k, p]
-                holds &= bits((push >= 0.0) & (push <= _MOST * box) & (box < math.inf))
-                work.box[k, p] = where(push <= _MOST * box, box, _ROOM * push)
-            caught |= holds
+            caught |= _try_box(work, p)
             if caught == (1 << WIDTH) - 1:
                 break
         for lane in range(WIDTH):

@@ -49,6 +49,12 @@ _PARTIALS: dict[str, _Rule] = {
 _ARITHMETIC = ("add", "sub", "mul", "div", "neg", "abs")
 
 
+def partials(node: Node) -> list[Node]:
+    """Its derivatives by each of its arguments."""
+    rules = _PARTIALS[node.operation](node, *node.arguments)
+    return [rule if isinstance(rule, Node) else node.graph.number(rule) for rule in rules]
+
+
 def _branch(node: Node) -> tuple[Node, Node, Node] | None:
     """(condition, yes, no) of a node that picks one of its arguments."""
     if node.operation == "choose":
@@ -74,8 +80,7 @@ def directional(roots: Sequence[Node], direction: Mapping[Node, Node]) -> list[N
             # In this order, the square of a huge denominator never forms.
             rate[node] = (rates[0] - node * rates[1]) * (1 / node.arguments[1])
         else:
-            partials = _PARTIALS[node.operation](node, *node.arguments)
-            rate[node] = sum((r * partial for r, partial in zip(rates, partials, strict=True)), zero)
+            rate[node] = sum((r * partial for r, partial in zip(rates, partials(node), strict=True)), zero)
     return [rate[root] for root in roots]
 
 
@@ -97,12 +102,11 @@ def _term_sizes(roots: Sequence[Node], sizes: Mapping[Node, Node]) -> dict[Node,
         elif branch := _branch(node):
             size[node] = _call("choose", branch[0], size[branch[1]], size[branch[2]])
         else:
-            partials = _PARTIALS[node.operation](node, *node.arguments)
             is_sum = node.operation in ("add", "sub")
             total = node.graph.number(0) if node.operation in _ARITHMETIC else abs(node)
-            for argument, partial in zip(node.arguments, partials, strict=True):
+            for argument, partial in zip(node.arguments, partials(node), strict=True):
                 if is_sum or argument not in fixed:
-                    total = total + size[argument] * node.graph.apply("abs", partial)
+                    total = total + size[argument] * abs(partial)
             size[node] = total
     return size
 
