@@ -34,6 +34,23 @@ class Reason(IntEnum):
     TIME_DEPENDENT = 12
 
 
+class Evidence(IntEnum):
+    """The test that gave a run its label."""
+
+    NONE = 0
+    START = 1
+    TRAPPING_REGION = 2
+    ARRIVAL = 3
+    POWER_LAW = 4
+    WEAK_FOCUS = 5
+    COLLAPSE = 6
+    SHOOTING = 7
+    INVARIANT_CURVE = 8
+    LYAPUNOV_EXPONENT = 9
+    DEEPENING_DIPS = 10
+    BREAKDOWN = 11
+
+
 EXPLANATIONS = {
     Reason.NONE: "nothing unusual",
     Reason.UNSTABLE: "the start lies exactly on an unstable state, which any disturbance would leave",

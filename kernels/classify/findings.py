@@ -7,7 +7,7 @@ import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Floats, Ints, wrap
 from bifsweep.kernels.batch import Batch
-from bifsweep.kernels.outcomes import Reason, Regime
+from bifsweep.kernels.outcomes import Evidence, Reason, Regime
 from bifsweep.kernels.systems.system import System
 
 
@@ -17,6 +17,7 @@ class Findings(Batch):
 
     regime: Ints
     reason: Ints
+    evidence: Ints
     survives: Bools
     final: Floats
     minimum: Floats
@@ -35,7 +36,12 @@ class Findings(Batch):
 
     @classmethod
     def of(
-        cls, system: System, regime: Regime | Ints, x: Floats, reason: Reason | Ints = Reason.NONE
+        cls,
+        system: System,
+        regime: Regime | Ints,
+        evidence: Evidence | Ints,
+        x: Floats,
+        reason: Reason | Ints = Reason.NONE,
     ) -> Self:
         """A label and a last state, with nothing else known."""
         shape = system.states, x.shape[1]
@@ -44,6 +50,7 @@ class Findings(Batch):
         return cls(
             regime=np.full(shape[1], regime, np.int64),
             reason=np.full(shape[1], reason, np.int64),
+            evidence=np.full(shape[1], evidence, np.int64),
             survives=np.ones(shape, bool),
             final=final,
             peaks=np.zeros(shape),

@@ -26,7 +26,7 @@ from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.integrate.breakdown import after_fixed_step
 from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.integrate.runs import Runs
-from bifsweep.kernels.outcomes import Reason, Regime
+from bifsweep.kernels.outcomes import Evidence, Reason, Regime
 from bifsweep.kernels.systems.system import System
 
 # The first verdict on a run counts. A run that broke down has nothing to show; then come the simpler
@@ -79,7 +79,7 @@ def begin(system: System, runs: Runs, controls: Controls) -> ActiveSet:
 def _settle(
     system: System, parameters: Floats, starts: Floats, times: Floats, controls: Controls
 ) -> Findings:
-    findings = Findings.of(system, Regime.PENDING, starts)
+    findings = Findings.of(system, Regime.PENDING, Evidence.NONE, starts)
     if not starts.shape[1]:
         return findings
     active = begin(system, Runs.start(system, parameters, starts, controls, times), controls)

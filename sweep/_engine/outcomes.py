@@ -1,5 +1,5 @@
 """What can become of a run. Light to import."""
 
-from bifsweep.kernels.outcomes import EXPLANATIONS, Reason, Regime
+from bifsweep.kernels.outcomes import EXPLANATIONS, Evidence, Reason, Regime
 
-__all__ = ["EXPLANATIONS", "Reason", "Regime"]
+__all__ = ["EXPLANATIONS", "Evidence", "Reason", "Regime"]

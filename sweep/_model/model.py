@@ -15,6 +15,7 @@ from bifsweep._model.expressions.symbolic import Symbolic
 from bifsweep._model.spec import check
 from bifsweep._model.structure.analysis import analyse
 from bifsweep._model.structure.conservation import Conservation
+from bifsweep._model.structure.signs import compartments
 
 
 class Model:
@@ -32,8 +33,9 @@ class Model:
     definitions, functions
         Named expressions, such as `{"eaten": "N/(1 + N)"}` and `{"hill(x, K)": "x/(K + x)"}`.
     populations
-        `"all"`, or the states that can go extinct. It affects labels, never the trajectory. The default is
-        every state if some state divides its own equation and no start is negative, and otherwise none.
+        `"all"`, or the states that can go extinct. It affects labels, never the trajectory. By default, that
+        is every state if one divides its own equation; or else the states that stay non-negative, if some of
+        them can die out together; and none if a start is negative.
     angles
         States that are taken modulo 2 pi.
     forcing_period
@@ -176,9 +178,13 @@ class Model:
         """For runs at the parameter sets in these columns."""
         if self._spec.populations is not None:
             return self._spec.populations
-        if negative_start or not any(rates.self_dividing for rates in self._analysis.growth.at(parameters)):
+        if negative_start:
             return ()
-        return tuple(name for name in self.states if name not in self.angles)
+        chosen = [name not in self.angles for name in self.states]
+        if not any(rates.self_dividing for rates in self._analysis.growth.at(parameters)):
+            ranges = [(float(row.min()), float(row.max())) for row in parameters]
+            chosen = compartments(self._symbolic, ranges, chosen)
+        return tuple(name for name, yes in zip(self.states, chosen, strict=True) if yes)
 
     def _equilibrium_name(self, present: frozenset[str]) -> str | None:
         return next((name for name, states in self._spec.equilibria.items() if present == set(states)), None)

@@ -45,7 +45,9 @@ class Recipe:
     @property
     def schema(self) -> Schema:
         whole = Schema.of(self.settings, len(self.initial), self.refine)
-        return whole if self.stored is None else whole.keeping(self.stored)
+        # A coordinate keeps its name when a later release adds a variable of that name.
+        names = {variable.name for variable in whole} - set(self.varied)
+        return whole.keeping(names if self.stored is None else names & self.stored)
 
     @property
     def labelled(self) -> bool:

@@ -10,7 +10,7 @@ from enum import IntEnum
 from math import nan
 from typing import Any, Self
 
-from bifsweep._engine.outcomes import Reason, Regime
+from bifsweep._engine.outcomes import Evidence, Reason, Regime
 from bifsweep._engine.settings import Settings
 
 # Dimensions within a cell. All others run across cells.
@@ -59,6 +59,7 @@ LABELLED = (
     STEPS,
     STIFF,
 )
+EVIDENCE = Variable("evidence", "int8", 0, "the test that gave the label", flags=Evidence)
 SPECTRUM = Variable("spectrum", "float64", nan, "all exponents per unit time, largest first", "mode")
 BELOW_LEVEL = Variable("below_level", "bool", False, "whether a population dips below the level", "state")
 COMPUTED = Variable("computed", "bool", False, "false where refinement copied the cell from one nearby")
@@ -80,7 +81,12 @@ class Schema:
 
     @classmethod
     def of(cls, settings: Settings, states: int, refine: bool) -> Self:
-        asked = {SPECTRUM: settings.spectrum, BELOW_LEVEL: settings.extinction_level, COMPUTED: refine}
+        asked = {
+            EVIDENCE: True,
+            SPECTRUM: settings.spectrum,
+            BELOW_LEVEL: settings.extinction_level,
+            COMPUTED: refine,
+        }
         labelled = (*LABELLED, *(variable for variable, wanted in asked.items() if wanted))
         return cls(labelled if settings.t_end is None else INTEGRATED, {"state": states, "mode": states})
 

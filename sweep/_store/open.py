@@ -11,7 +11,7 @@ from zarr.storage import WrapperStore
 
 from bifsweep._errors import BifsweepError
 from bifsweep._plan.recipe import check_format
-from bifsweep._plan.schema import INTEGRATED, LABELLED, SPECTRUM
+from bifsweep._plan.schema import EVIDENCE, INTEGRATED, LABELLED, SPECTRUM
 from bifsweep._store.location import Location, StoreLike
 from bifsweep._store.skeleton import LEDGER
 from bifsweep._store.store import marker, members, not_a_store, read_root
@@ -37,7 +37,9 @@ def open_result(store: StoreLike) -> xr.Dataset:
         # zarr reads text as a type that much of NumPy, pandas and NetCDF cannot handle yet.
         ds = ds.assign_coords(state=pd.Index(ds["state"].values.tolist(), dtype=object, name="state"))
     # A store lists its variables by the alphabet, and the schema by importance.
-    order = [variable.name for variable in ((*LABELLED, SPECTRUM) if "regime" in ds else INTEGRATED)]
+    order = [
+        variable.name for variable in ((*LABELLED, EVIDENCE, SPECTRUM) if "regime" in ds else INTEGRATED)
+    ]
     names = dict.fromkeys(name for name in [*order, *map(str, ds.data_vars)] if name in ds.data_vars)
     variables = {name: _guarded(location, name, ds[name].variable) for name in names}
     return xr.Dataset(variables, ds.coords, ds.attrs)

@@ -13,7 +13,7 @@ from bifsweep.kernels.classify import next_segment, scheduler
 from bifsweep.kernels.classify.detector import Request
 from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.integrate.runs import Runs
-from bifsweep.kernels.outcomes import Reason, Regime
+from bifsweep.kernels.outcomes import Evidence, Reason, Regime
 
 DETECTORS = {detector.name: detector for detector in scheduler.DETECTORS}
 MAY_LEONARD = {a: f"{a}*(1 - {a} - 0.8*{b} - 1.3*{c})" for a, b, c in ("xyz", "yzx", "zxy")}
@@ -38,6 +38,8 @@ CASES = {
     "heteroclinic": (MAY_LEONARD, [0.6, 0.2, 0.1], Regime.HETEROCLINIC, Reason.NONE),
     "budget": ({"x": "1 + sin(x)/2"}, [0], Regime.UNDECIDED, Reason.DRIFTING),
 }
+EVIDENCE = {"equilibrium": "trapping_region", "periodic": "shooting", "aperiodic": "lyapunov_exponent"}
+EVIDENCE |= {"heteroclinic": "deepening_dips", "budget": "none"}
 
 
 @pytest.fixture(autouse=True)
@@ -80,6 +82,7 @@ def test_every_detector_has_a_case():
 def test_a_detector_decides_its_own_case(name):
     found = first_verdict(name, name)
     assert (found.regime[0], found.reason[0]) == CASES[name][2:]
+    assert Evidence(found.evidence[0]).name.lower() == EVIDENCE.get(name, name)
 
 
 @pytest.mark.parametrize("case", ["periodic", "aperiodic", "heteroclinic"])

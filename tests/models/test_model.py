@@ -64,7 +64,7 @@ def test_bad_keys(change, message):
         ({"initial": {"N": 1, "P": -1}, "populations": "all"}, ("N", "P")),
         ({"populations": []}, ()),
         ({"populations": ["P"]}, ("P",)),
-        ({"equations": {"N": "P - N", "P": "N - P"}}, ()),
+        ({"equations": {"N": "P - N", "P": "N - P"}}, ("N", "P")),
         ({"equations": {"N": "tanh(r*N) - N", "P": "0"}}, ()),
     ],
 )

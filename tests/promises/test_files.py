@@ -13,7 +13,6 @@ from runs.support import finished_stamps, load, prey_at_rest, stamps, words
 
 import bifsweep
 from bifsweep._cli.main import main
-from bifsweep._plan import schema
 from bifsweep._store.open import open_result
 from bifsweep.experiments._read import read_paper
 
@@ -88,13 +87,17 @@ def test_a_retry(copy_of):
     assert_right_labels(bifsweep.retry(store, max_steps=300_000))
 
 
-def test_a_store_goes_on_without_a_variable_that_came_later(copy_of, tmp_path, monkeypatch):
-    monkeypatch.setattr(schema, "LABELLED", (*schema.LABELLED, schema.BELOW_LEVEL))
-    assert "below_level" in sweep_into("half", tmp_path / "new.zarr")
+def test_a_parameter_keeps_its_name_when_a_variable_takes_it():
+    model = bifsweep.Model({"x": "evidence - x"}, parameters={"evidence": 1}, initial={"x": 0})
+    assert bifsweep.sweep(model, {"evidence": [2, 3]}).final.sel(evidence=3).item() == pytest.approx(3)
+
+
+def test_a_store_goes_on_without_a_variable_that_came_later(copy_of, tmp_path):
+    assert "evidence" in sweep_into("half", tmp_path / "new.zarr")
     for ds in (sweep_into("half", copy_of("half")), bifsweep.retry(copy_of("undecided"), max_steps=300_000)):
-        assert "below_level" not in ds
+        assert "evidence" not in ds
         assert_right_labels(ds)
-    assert not list(tmp_path.glob("[hu]*.zarr/below_level"))
+    assert not list(tmp_path.glob("[hu]*.zarr/evidence"))
 
 
 def test_tables_and_attractors_of_old_stores(release):

@@ -203,5 +203,5 @@ def test_the_manual_lists_the_schema():
     declared = [v for v in vars(schema).values() if isinstance(v, schema.Variable)]
     variables = {*declared, *schema.LABELLED, *schema.INTEGRATED}
     assert set(rows) == {(v.name, v.dtype, v.dimension or "", v.meaning) for v in variables}
-    for flags in (schema.Regime, schema.Reason):
+    for flags in (schema.Regime, schema.Reason, schema.Evidence):
         assert all(re.search(rf"\b{flag.value}\W+{flag.name.lower()}\b", text) for flag in flags)

@@ -15,12 +15,13 @@ from bifsweep.kernels.arrays import Bools, Floats, Ints, descending
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.classify.detector import Request, Response, Verdict
 from bifsweep.kernels.classify.detectors import invariant_curve
+from bifsweep.kernels.classify.detectors.resting import ARRIVED
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.statistics import Statistics
-from bifsweep.kernels.outcomes import Regime
+from bifsweep.kernels.outcomes import Evidence, Regime
 from bifsweep.kernels.solvers.lyapunov import BLOCKS, Benettin
 from bifsweep.kernels.solvers.return_map import generic_tangents
 from bifsweep.kernels.systems.system import System
@@ -87,6 +88,7 @@ class _Case(Batch):
     runs: Runs
     stats: Statistics
     autonomous: Bools
+    curves: Bools
     toroidal: Bools
     last: Bools
     # States that keep their range, per-capita ones that sink and at what rate, and additive ones that are
@@ -129,7 +131,9 @@ def _examine(seen: Observation, watched: Ints, memory: Memory) -> Response:
     )
     unsure = recurrence.closed | (recurrence.banded & (runs.rtol > _DELICATE))
     last = (runs.steps >= _LAST_STAGE * controls.max_steps) & ~unsure
-    case = _Case(runs, stats, forcing.autonomous, toroidal, last, *_trends(system, runs, stats, memory))
+    case = _Case(
+        runs, stats, forcing.autonomous, curves, toroidal, last, *_trends(system, runs, stats, memory)
+    )
     # A slow population can leave its range by chance, so at the last stage its invasion rate decides.
     case.sinking |= system.per_capita[:, None] & ~case.staying & last
     settled = (case.staying | case.sinking | case.faded).all(axis=0) & forcing.settled
@@ -207,19 +211,33 @@ def _judge(system: System, case: _Case, controls: Controls) -> tuple[Findings, B
     (rate, error), quarter = estimate.rate(growth), BLOCKS // 4
     lasting = sum(growth[-quarter:]) > _LASTING * rate * sum(estimate.duration[-quarter:])
     stretching = (sum(growth) > _STRETCHING) & (rate > _SIGNIFICANT * error)
-    chaotic = sound & case.last & stretching & lasting
+    # By Poincaré and Bendixson, a smooth flow has no chaos in the plane.
+    planar = case.autonomous & system.smooth & ((~idle & ~case.faded).sum(axis=0) <= 2)
+    chaotic = sound & case.last & stretching & lasting & ~planar
     # Between neighbouring tori of a conservative system, a vector grows like t, which is fast only at first.
     late = sum(growth[quarter:])
     bounded = np.where(case.autonomous, abs(late), late) < _BOUNDED
-    kinds = [chaotic, sound & case.toroidal & bounded]
-    regime = np.select(kinds, [Regime.CHAOTIC, Regime.QUASIPERIODIC], Regime.UNDECIDED)
-
-    found = Findings.of(system, regime, runs.states(system))
+    follows = sound & case.toroidal & bounded
+    # Forcing with unrelated periods can leave a run at rest, as when it acts on a population that dies out.
+    gone = sinking | case.faded | stats.absent
+    still = (gone | (estimate.high - estimate.low <= ARRIVED * stats.unit))[: system.states].all(axis=0)
+    resting = follows & still & ~case.autonomous
+    regime = np.select(
+        [chaotic, resting, follows],
+        [Regime.CHAOTIC, Regime.EQUILIBRIUM, Regime.QUASIPERIODIC],
+        Regime.UNDECIDED,
+    )
+    evidence = np.where(
+        follows & ~chaotic & case.curves, Evidence.INVARIANT_CURVE, Evidence.LYAPUNOV_EXPONENT
+    )
+    found = Findings.of(system, regime, evidence, runs.states(system))
     low, high = system.coordinates.state_range(
         np.minimum(stats.low, estimate.low), np.maximum(stats.high, estimate.high), runs.constants
     )
-    found.set_ranges(system, low, high, estimate.mean, sinking | case.faded | stats.absent)
-    found.exponent, found.exponent_error = rate, error
+    found.set_ranges(system, low, high, estimate.mean, gone)
+    # At rest the slowest decay may be that of a vanishing population, which carries no tangent vector.
+    slowest = np.fmax.reduce(np.vstack([rates, np.where(sinking, invasion, np.nan)]))
+    found.exponent, found.exponent_error = np.where(resting, slowest, rate), np.where(resting, np.nan, error)
     if controls.spectrum:
         others = np.where(sinking, invasion, np.nan), np.where(case.autonomous, 0.0, np.nan)
         found.spectrum = descending(np.vstack([rates, *others]))[: system.states]

@@ -8,7 +8,7 @@ from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.integrate.breakdown import DIVERGENCE, explain
 from bifsweep.kernels.integrate.workspace import Status
-from bifsweep.kernels.outcomes import Regime
+from bifsweep.kernels.outcomes import Evidence, Regime
 
 
 def examine(seen: Observation, _: None = None) -> Response:
@@ -17,7 +17,11 @@ def examine(seen: Observation, _: None = None) -> Response:
         return Response()
     system, runs = seen.system, seen.runs.take(which)
     reason = explain(system, runs, seen.status[which])
-    return Response(Verdict(which, Findings.of(system, regime_of(reason), runs.states(system), reason)))
+    return Response(
+        Verdict(
+            which, Findings.of(system, regime_of(reason), Evidence.BREAKDOWN, runs.states(system), reason)
+        )
+    )
 
 
 def regime_of(reason: Ints) -> Ints:

@@ -6,7 +6,7 @@ from bifsweep.kernels.classify.detector import Response, Verdict
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.integrate.advance import END_OF_TIME
-from bifsweep.kernels.outcomes import Reason, Regime
+from bifsweep.kernels.outcomes import Evidence, Reason, Regime
 
 # A state is drifting if, at the last segment's pace, it would have come this share of its way, and it stands
 # this near its peak.
@@ -25,4 +25,6 @@ def examine(seen: Observation, _: None = None) -> Response:
     reason = np.select(
         [~seen.forcing.settled[which], drifting], [Reason.TIME_DEPENDENT, Reason.DRIFTING], Reason.BUDGET
     )
-    return Response(Verdict(which, Findings.of(system, Regime.UNDECIDED, runs.states(system), reason)))
+    return Response(
+        Verdict(which, Findings.of(system, Regime.UNDECIDED, Evidence.NONE, runs.states(system), reason))
+    )

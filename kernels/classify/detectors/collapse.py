@@ -12,7 +12,7 @@ from bifsweep.kernels.classify.detector import Response, Verdict
 from bifsweep.kernels.classify.detectors.resting import ARRIVED
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
-from bifsweep.kernels.outcomes import Regime
+from bifsweep.kernels.outcomes import Evidence, Regime
 
 # This far under their peak, populations feel nothing but their ratios.
 _DEPTH = 1e-40
@@ -34,7 +34,7 @@ def examine(seen: Observation, _: None = None) -> Response:
     runs, stats, gone = seen.runs.take(which), stats.take(which), gone[:, which]
     now, mean = system.growth_rates(runs.y, runs.constants)[:n], stats.growth_rates(system)[:n]
     done = np.flatnonzero((~gone | ((mean < 0) & (abs(now - mean) < -_STEADY_RATE * mean))).all(axis=0))
-    found = Findings.of(system, Regime.EQUILIBRIUM, stats.x)
+    found = Findings.of(system, Regime.EQUILIBRIUM, Evidence.COLLAPSE, stats.x)
     found.set_ranges(system, stats.x, stats.x, stats.x, gone | stats.absent[:n])
     found.spectrum = descending(np.where(gone, now, np.nan))
     found.exponent = found.spectrum[0].copy()

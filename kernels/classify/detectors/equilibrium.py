@@ -20,7 +20,7 @@ from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.linalg.matrices import eigenvalues
-from bifsweep.kernels.outcomes import Reason, Regime
+from bifsweep.kernels.outcomes import Evidence, Reason, Regime
 from bifsweep.kernels.solvers.modes import Modes
 from bifsweep.kernels.systems.system import System
 
@@ -58,8 +58,9 @@ def at_the_start(system: System, runs: Runs, controls: Controls) -> Verdict:
     which = np.flatnonzero(runs.forcing(system).autonomous & still[:n].all(axis=0))
     x = x[:, which]
     jacobian = system.jacobian(x, runs.constants[:, which])[:n, :n]
-    no = np.zeros(len(which), bool)
-    return Verdict(which, describe(system, controls, x, x[:n] == 0, jacobian, eigenvalues(jacobian), no))
+    return Verdict(
+        which, describe(system, controls, x, x[:n] == 0, jacobian, eigenvalues(jacobian), Evidence.START)
+    )
 
 
 def examine(seen: Observation, memory: Memory) -> Response:
@@ -107,11 +108,20 @@ def _judge(seen: Observation, near: Ints, memory: Memory) -> Verdict:
     stuck = arrived & (growth > tiny) & (growth * stats.duration > _PATIENCE) & there.all(axis=0)
     done = np.flatnonzero(stuck | ((growth <= tiny) & (caught | arrived | creeping)))
     # A region within the error of a multiple root shows no more than the power law does.
-    firm = caught & (distance > ARRIVED)
+    firm = caught & (abs(stats.x[:n] - root) > ARRIVED * reference).any(axis=0)
     critical = (creeping & ~firm & (-growth * approach.time[0] < _EXPONENTIAL))[done]
+    evidence = np.select(
+        [caught[done] & ~critical, creeping[done]],
+        [Evidence.TRAPPING_REGION, Evidence.POWER_LAW],
+        Evidence.ARRIVAL,
+    )
     roots, values = roots.take(done), modes.values[:, done]
-    found = describe(system, seen.controls, roots.x, absent[:, done], roots.jacobian, values, critical)
+    found = describe(
+        system, seen.controls, roots.x, absent[:, done], roots.jacobian, values, evidence, critical
+    )
     if stuck.any():
         saddles = np.flatnonzero(stuck[done])
-        found.put(saddles, Findings.of(system, Regime.UNDECIDED, roots.x[:, saddles], Reason.SADDLE))
+        found.put(
+            saddles, Findings.of(system, Regime.UNDECIDED, Evidence.NONE, roots.x[:, saddles], Reason.SADDLE)
+        )
     return Verdict(near[done], found)

@@ -18,7 +18,7 @@ from bifsweep.kernels.integrate.observers.crossings import Crossings, Section
 from bifsweep.kernels.integrate.observers.extrema import Ranges
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.statistics import Statistics
-from bifsweep.kernels.outcomes import Regime
+from bifsweep.kernels.outcomes import Evidence, Regime
 from bifsweep.kernels.systems.system import System
 
 # In e-foldings: a dip this deep is worth a look, and one this deep is past all nonlinear terms.
@@ -78,7 +78,7 @@ def _follow(
     low, high = coordinates.state_range(low, high, runs.constants)
     gone = np.maximum(-low, high) <= np.exp(-_DEEP) * stats.peak
     low, high = np.where(dips, np.minimum(low, 0.0), low), np.where(dips, np.maximum(high, 0.0), high)
-    found = Findings.of(system, Regime.HETEROCLINIC, runs.states(system))
+    found = Findings.of(system, Regime.HETEROCLINIC, Evidence.DEEPENING_DIPS, runs.states(system))
     found.set_ranges(system, low, high, (low + high) / 2, gone)
     # Time averages have no limit here.
     found.mean[~gone[: system.states]] = np.nan

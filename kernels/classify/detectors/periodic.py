@@ -14,7 +14,7 @@ from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.integrate.statistics import Statistics
 from bifsweep.kernels.linalg.matrices import eigenvalues
-from bifsweep.kernels.outcomes import Reason, Regime
+from bifsweep.kernels.outcomes import Evidence, Reason, Regime
 from bifsweep.kernels.solvers import floquet
 from bifsweep.kernels.solvers.newton import find_roots
 from bifsweep.kernels.solvers.return_map import Orbits, Period, keeps_sign
@@ -108,7 +108,7 @@ def _describe(
     low, high, repeats = cycle.minimum, cycle.maximum, _repeats(system, orbits, cycle.period)
 
     reason = np.where(shots.neutral, Reason.NEUTRAL, Reason.NONE)
-    found = Findings.of(system, Regime.PERIODIC, runs.states(system), reason)
+    found = Findings.of(system, Regime.PERIODIC, Evidence.SHOOTING, runs.states(system), reason)
     high = np.where(system.angles[:, None] & (abs(cycle.period.end.y - runs.y) > np.pi), np.inf, high)
     emptied = system.additive[:, None] & (np.maximum(-low, high) < _NOTHING_LEFT * orbits.scale)
     gone = orbits.gone | stats.absent | emptied

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Bools, Complex, Floats, descending
+from bifsweep.kernels.arrays import Bools, Complex, Floats, Ints, descending
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.linalg.matrices import eigenvalues
-from bifsweep.kernels.outcomes import Reason, Regime
+from bifsweep.kernels.outcomes import Evidence, Reason, Regime
 from bifsweep.kernels.solvers.modes import NEUTRAL
 from bifsweep.kernels.systems.system import System
 
@@ -21,10 +21,11 @@ def describe(
     absent: Bools,
     jacobian: Floats,
     values: Complex,
-    critical: Bools,
+    evidence: Evidence | Ints,
+    critical: Bools = np.False_,
 ) -> Findings:
     """`values` are the eigenvalues; they are found anew where a state is absent."""
-    found = Findings.of(system, Regime.EQUILIBRIUM, root)
+    found = Findings.of(system, Regime.EQUILIBRIUM, evidence, root)
     found.set_ranges(system, root, root, root, root == 0)
     # With nothing present, the absent populations are all there is to report.
     left_out = absent & controls.populations[:, None]

@@ -21,6 +21,7 @@ from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.integrate.observers.crossings import Crossings, Section
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.statistics import Statistics
+from bifsweep.kernels.outcomes import Evidence
 from bifsweep.kernels.solvers.modes import Modes
 from bifsweep.kernels.solvers.newton import Roots, find_roots
 from bifsweep.kernels.systems.system import System
@@ -71,8 +72,10 @@ def examine(seen: Observation, _: None = None) -> Response:
     moved = ~caught & (abs(factor - 1) > _WORTH_MOVING)
 
     done = np.flatnonzero(caught)
-    roots, values, no = focus.roots.take(done), focus.modes.values[:, done], np.zeros(len(done), bool)
-    found = describe(system, seen.controls, roots.x, stats.absent[:n, done], roots.jacobian, values, no)
+    roots, values = focus.roots.take(done), focus.modes.values[:, done]
+    found = describe(
+        system, seen.controls, roots.x, stats.absent[:n, done], roots.jacobian, values, Evidence.WEAK_FOCUS
+    )
     return Response(
         Verdict(which[done], found), Request(moves=(Move(which[moved], y[:, moved]),)), (which, steps)
     )

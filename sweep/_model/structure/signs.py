@@ -1,0 +1,107 @@
+"""Which states stay non-negative, and which of those can be absent together.
+
+A state stays non-negative if its rate cannot be negative where it is zero; see Smith, "Monotone Dynamical
+Systems" (1995), chapter 3. Rates are bounded by interval arithmetic on the equations as they are written.
+That never claims too much, but misses a sign that rests on terms cancelling, or on an upper limit of a state.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+import sympy
+from sympy import Expr
+
+from bifsweep._model.expressions.numeric import Point, value_of
+from bifsweep._model.expressions.symbolic import Bernoulli, Choose, Heav, Symbolic
+
+Interval = tuple[float, float]
+
+_ANY, _NON_NEGATIVE, _ZERO = (-math.inf, math.inf), (0.0, math.inf), (0.0, 0.0)
+_RISING = {sympy.exp, sympy.log, sympy.tanh, sympy.sinh, sympy.atan, sympy.asinh, sympy.erf, sympy.sign, Heav}
+_RISING |= {sympy.floor, sympy.ceiling, sympy.Min, sympy.Max}
+_RANGES = {
+    **dict.fromkeys((sympy.sin, sympy.cos, sympy.sinc), (-1.0, 1.0)),
+    **dict.fromkeys((sympy.cosh, sympy.erfc, sympy.acos, Bernoulli), _NON_NEGATIVE),
+}
+
+
+def compartments(model: Symbolic, parameters: Sequence[Interval], candidates: Sequence[bool]) -> list[bool]:
+    """The candidates that stay non-negative, if some feed each other and can die out together; or none."""
+    equations = dict(zip(model.states, model.equations, strict=True))
+    fixed = dict(zip(model.parameters, parameters, strict=True))
+
+    def stay_non_negative(states: set[Expr]) -> set[Expr]:
+        box = fixed | dict.fromkeys(states, _NON_NEGATIVE)
+        return {x for x in states if _Bounds(box | {x: _ZERO})(equations[x])[0] >= 0}
+
+    def stay_zero(states: set[Expr]) -> set[Expr]:
+        bounds = _Bounds(fixed | dict.fromkeys(non_negative, _NON_NEGATIVE) | dict.fromkeys(states, _ZERO))
+        return {x for x in states if bounds(equations[x]) == _ZERO}
+
+    non_negative = _largest(
+        {x for x, yes in zip(model.states, candidates, strict=True) if yes}, stay_non_negative
+    )
+    mortal = _largest(non_negative, stay_zero)
+    # One state that keeps to zero by itself may as well be an amplitude, as in h + r*x - x^3 at h = 0.
+    feed_each_other = any(not stay_zero({x}) for x in mortal)
+    return [feed_each_other and x in non_negative for x in model.states]
+
+
+def _largest(states: set[Expr], passing: Callable[[set[Expr]], set[Expr]]) -> set[Expr]:
+    """The largest subset whose members all pass, given that they all do."""
+    while (fewer := passing(states)) != states:
+        states = fewer
+    return states
+
+
+class _Bounds:
+    """Of expressions over a box. A symbol that is not given can be anything."""
+
+    def __init__(self, box: Mapping[Expr, Interval]) -> None:
+        self._known = dict(box)
+
+    def __call__(self, expr: Expr) -> Interval:
+        if expr not in self._known:
+            low, high = self._compute(expr)
+            self._known[expr] = (
+                -math.inf if math.isnan(low) else low,
+                math.inf if math.isnan(high) else high,
+            )
+        return self._known[expr]
+
+    def _compute(self, expr: Expr) -> Interval:
+        if not expr.args:
+            return _ANY if expr.is_Symbol else (Point()(expr),) * 2
+        parts = [self(part) for part in expr.args]
+        lows, highs = zip(*parts, strict=True)
+        if expr.is_Add:
+            return sum(lows), sum(highs)
+        if expr.is_Mul:
+            total = parts[0]
+            for part in parts[1:]:
+                # Zero times a factor without bound is zero, as in S*I/(S + I).
+                products = [a * b if a and b else 0.0 for a in total for b in part]
+                total = min(products), max(products)
+            return total
+        if expr.is_Pow:
+            return _power(*parts)
+        if expr.func is Choose:
+            reached = [parts[1]] * (parts[0] != _ZERO) + [parts[2]] * (lows[0] <= 0 <= highs[0])
+            return min(low for low, _ in reached), max(high for _, high in reached)
+        if expr.func in _RISING or lows == highs:
+            return value_of(expr.func, lows), value_of(expr.func, highs)
+        if expr.func is sympy.Abs or (expr.func is sympy.Mod and lows[1] >= 0):
+            return _NON_NEGATIVE
+        return _RANGES.get(expr.func, _ANY)
+
+
+def _power(base: Interval, exponent: Interval) -> Interval:
+    if base == _ZERO:
+        return _ZERO if exponent[0] > 0 else _NON_NEGATIVE
+    if base[0] < 0 and exponent[0] == exponent[1] and exponent[0] % 2 == 0:
+        return _NON_NEGATIVE
+    if base[0] < 0:
+        return _ANY
+    corners = [value_of(sympy.Pow, (x, y)) for x in base for y in exponent]
+    finite = [corner for corner in corners if not math.isnan(corner)]
+    return min(finite, default=0.0), max(finite) if len(finite) == len(corners) else math.inf
