@@ -35,7 +35,7 @@ class Model:
     populations
         `"all"`, or the states that can go extinct. It affects labels, never the trajectory. By default, that
         is every state if one divides its own equation; or else the states that stay non-negative, if some of
-        them can die out together; and none if a start is negative.
+        them feed each other and can die out together; and none if a start is negative.
     angles
         States that are taken modulo 2 pi.
     forcing_period
