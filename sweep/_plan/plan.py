@@ -24,8 +24,22 @@ class Dimension:
         return Dimension(self.name, {name: values[part] for name, values in self.coordinates.items()})
 
 
+class _Cells:
+    """Every combination of the values along some dimensions."""
+
+    dimensions: tuple[Dimension, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(dimension) for dimension in self.dimensions)
+
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
+
 @dataclass(frozen=True)
-class Tile:
+class Tile(_Cells):
     """A block of cells that one task computes. It owns one chunk of every variable."""
 
     number: int
@@ -33,35 +47,19 @@ class Tile:
     region: tuple[slice, ...]
     dimensions: tuple[Dimension, ...]
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(len(dimension) for dimension in self.dimensions)
-
-    @property
-    def size(self) -> int:
-        return prod(self.shape)
-
     def inputs(self, recipe: Recipe, cells: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Parameters (P, N) and starts (n, N) of the cells with these numbers in C order, or of all."""
         return _inputs(recipe, self.dimensions, np.arange(self.size) if cells is None else cells)
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(_Cells):
     recipe: Recipe
     dimensions: tuple[Dimension, ...]
 
     @property
     def dims(self) -> tuple[str, ...]:
         return tuple(dimension.name for dimension in self.dimensions)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(len(dimension) for dimension in self.dimensions)
-
-    @property
-    def size(self) -> int:
-        return prod(self.shape)
 
     @property
     def cell_bytes(self) -> int:
