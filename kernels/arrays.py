@@ -22,6 +22,11 @@ def descending(exponents: Floats) -> Floats:
     return -np.sort(-exponents, axis=0)
 
 
+def rank(values: Floats) -> Ints:
+    """The place of each in its run, from 0 for the smallest; NaN comes last."""
+    return values.argsort(axis=0, kind="stable").argsort(axis=0)
+
+
 def wrap(angle: Floats) -> Floats:
     """Into [-pi, pi), leaving alone what is already there."""
     return angle - 2 * np.pi * np.floor(angle / (2 * np.pi) + 0.5)

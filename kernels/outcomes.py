@@ -32,6 +32,7 @@ class Reason(IntEnum):
     SADDLE = 10
     DRIFTING = 11
     TIME_DEPENDENT = 12
+    CHAOTIC_TRANSIENT = 13
 
 
 class Evidence(IntEnum):
@@ -49,6 +50,8 @@ class Evidence(IntEnum):
     LYAPUNOV_EXPONENT = 9
     DEEPENING_DIPS = 10
     BREAKDOWN = 11
+    SINK = 12
+    WIDENING_SWINGS = 13
 
 
 EXPLANATIONS = {
@@ -56,6 +59,8 @@ EXPLANATIONS = {
     Reason.UNSTABLE: "the start lies exactly on an unstable state, which any disturbance would leave",
     Reason.NEUTRAL: "one of a family of such states, so the start decides which",
     Reason.CRITICAL: "on or next to a bifurcation, where the approach is slower than exponential",
+    Reason.CHAOTIC_TRANSIENT: "the run settled after a chaotic transient, so rounding may have decided where; "
+    "try several starts",
     Reason.BLOW_UP: "a state becomes infinite in finite time; check the signs in its equation",
     Reason.UNBOUNDED: "a state grows without bound; check that something limits it",
     Reason.NOT_FINITE: "an equation has no finite value; look for a division by zero, or a root or "

@@ -13,7 +13,7 @@ from bifsweep.kernels.systems.system import System
 
 @dataclass
 class Findings(Batch):
-    """The fields are the variables of a result."""
+    """The fields, all but `final_time`, are the variables of a result."""
 
     regime: Ints
     reason: Ints
@@ -31,6 +31,8 @@ class Findings(Batch):
     exponent_error: Floats
     spectrum: Floats
     decided_at: Floats
+    # When the run is at `final`, where that matters to the equations.
+    final_time: Floats
     steps: Floats
     stiff: Bools
 
@@ -53,6 +55,7 @@ class Findings(Batch):
             evidence=np.full(shape[1], evidence, np.int64),
             survives=np.ones(shape, bool),
             final=final,
+            final_time=x[-1].copy() if len(x) > system.states else np.zeros(shape[1]),
             peaks=np.zeros(shape),
             stiff=np.zeros(shape[1], bool),
             **{name: np.full(shape, np.nan) for name in ("minimum", "maximum", "mean", "lowest", "spectrum")},

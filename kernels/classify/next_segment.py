@@ -8,7 +8,7 @@ from bifsweep.kernels.classify.detector import Request
 from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.integrate.observers.crossings import Section
 from bifsweep.kernels.integrate.runs import Runs
-from bifsweep.kernels.solvers import sections
+from bifsweep.kernels.solvers import sections, totals
 
 # A run of so many steps, with more than so many between crossings, may be stiff.
 _STIFF_STEPS, _SLOW_RETURN = 2500, 300
@@ -25,6 +25,7 @@ def prepare(seen: Observation, active: ActiveSet, request: Request) -> None:
     new = sections.choose(seen.system, runs, seen.stats, seen.forcing, seen.number)
     for which, y in request.moves:
         runs.y[: len(y), which], active.moved[which] = y, True
+    totals.restore(seen.system, runs)
     _choose_sections(seen, active, new, request.keep_section)
     runs.rtol = np.minimum(_tolerance(seen), request.loosest_rtol)
     _choose_methods(seen, active)

@@ -16,7 +16,8 @@ from bifsweep.kernels.integrate.observers.crossings import Crossings
 from bifsweep.kernels.integrate.observers.extrema import Ranges
 from bifsweep.kernels.integrate.statistics import Statistics
 from bifsweep.kernels.integrate.workspace import Status
-from bifsweep.kernels.solvers.newton import Roots, find_roots
+from bifsweep.kernels.solvers.modes import faster
+from bifsweep.kernels.solvers.newton import Roots, roots_of_runs
 from bifsweep.kernels.systems.system import System
 
 # A segment ends when t has grown so many times over, lest a run that creeps towards a fold is carried past
@@ -51,7 +52,7 @@ class Observation:
             until=np.minimum(np.maximum(_TIME_GROWTH * runs.t, _FIRST_TICKS * runs.tick), END_OF_TIME),
             observers=[self._crossings, ranges],
         )
-        self.status = segment.status
+        self.status, self._sliding = segment.status, segment.sliding
         self.stats = stats = Statistics.of(system, runs, segment, ranges, self._crossings.count)
         self.forcing = runs.forcing(system, [stats.x, stats.x_low, stats.x_high])
         # Whether the segment ended for its time and not for its steps.
@@ -61,13 +62,24 @@ class Observation:
         self.open = np.ones(len(runs), bool)
 
     @cached_property
+    def constants(self) -> Floats:
+        """Those of the runs, but a run that slides is held to its surface, where it may come to rest."""
+        system, constants = self.system, self.runs.constants
+        if self._sliding is None or not self._sliding.any():
+            return constants
+        along = system.jacobian(self.stats.x, system.held(constants, self._sliding, np.zeros(len(self.runs))))
+        return system.held(
+            constants, self._sliding, faster(along) + faster(system.jacobian(self.stats.x, constants))
+        )
+
+    @cached_property
     def roots(self) -> Roots:
         """Where Newton's method leads from each run, if its equations are autonomous."""
         system, stats = self.system, self.stats
         fading = (stats.size < _FADED * stats.peak) & (stats.shrinkage < _FADING) & self.mature
         iterations = np.where(self.mature, _MANY_ITERATIONS, _FEW_ITERATIONS)
         guess = np.where(fading, 0.0, stats.x)
-        roots = find_roots(system, guess, stats.newton_scale(system), self.runs.constants, iterations)
+        roots = roots_of_runs(system, guess, stats.newton_scale(system), self.constants, iterations)
         across_zero = (system.per_capita[:, None] & (roots.x * stats.x < 0)).any(axis=0)
         roots.found &= self.forcing.autonomous & ~across_zero
         return roots

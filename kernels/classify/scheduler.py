@@ -65,9 +65,6 @@ def label(
         tighter.steps += findings.steps[neutral]
         decided = np.flatnonzero(tighter.regime != Regime.UNDECIDED)
         findings.put(neutral[decided], tighter.take(decided))
-    findings.survives |= ~controls.populations[:, None]
-    extinct = (findings.regime == Regime.EQUILIBRIUM) & ~findings.survives.any(axis=0)
-    findings.regime[extinct] = Regime.EXTINCTION
     return findings
 
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Floats, Ints
+from bifsweep.kernels.arrays import Bools, Floats, Ints
 from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.integrate.launch import CARRIED, Launch
+from bifsweep.kernels.integrate.observers.absorption import Absorption
 from bifsweep.kernels.integrate.observers.observer import Observer
 from bifsweep.kernels.integrate.observers.stops import Switches
+from bifsweep.kernels.integrate.observers.surfaces import Surfaces
 from bifsweep.kernels.integrate.observers.tangents import Tangents
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.systems.system import System
@@ -26,6 +28,8 @@ class Segment:
     before: Floats
     duration: Floats
     steps: Floats
+    # On which switching surfaces the runs slide at its end, if the system has any.
+    sliding: Bools | None = None
 
 
 def advance(
@@ -43,7 +47,13 @@ def advance(
     Stiff runs use the stiff method whatever the controls say. The observers see each step in their order, so
     one that may refuse a step goes first.
     """
-    n, observers = system.n, [*observers, *[Switches()] * system.clock]
+    n, surfaces = system.n, [Surfaces()] * bool(system.modes)
+    observers = [
+        *[Switches()] * system.clock,
+        *[Absorption()] * bool(system.absorbing.any()),
+        *surfaces,
+        *observers,
+    ]
     rows = Launch(system, runs, steps, until, observers, tangents).run(controls)
     status = rows["status"].astype(np.int64)
     segment = Segment(status, rows["slope"][:n], runs.y, rows["t"] - runs.t, rows["steps"] - runs.steps)
@@ -54,4 +64,5 @@ def advance(
         tangents.vectors = rows["y"][n:].reshape(tangents.vectors.shape)
     for observer in observers:
         observer.collect(rows)
+    segment.sliding = surfaces[0].sliding if surfaces else None
     return segment

@@ -95,10 +95,8 @@ class Launch:
             rows=rows,
             chunk=min((parts.chunk for _, parts in self._observers), default=CHUNK),
             order=stepper.order,
-            tangent_rtol=_TANGENT_RTOL if system.smooth else _DIFFERENCE_RTOL,
-            field=system.address(
-                ("tangent" if system.smooth else "difference") if self._columns else "field"
-            ),
+            tangent_rtol=_DIFFERENCE_RTOL if system.jumps else _TANGENT_RTOL,
+            field=system.address(("difference" if system.jumps else "tangent") if self._columns else "field"),
             jacobian=system.address("tangent") if stepper.implicit else 0,
             term_size=system.address("term_size"),
             hooks=hooks,

@@ -52,7 +52,7 @@ def measure(
     controls: Controls,
 ) -> Cycle:
     """`conserved` marks the multipliers that are 1 because of a conserved quantity."""
-    extrema, integrals, planar = Extrema(prominence), StateIntegrals(), _planar(system, orbits)
+    extrema, integrals, planar = Extrema(prominence), StateIntegrals(), _planar(system, orbits, conserved)
     contraction = [Contraction()] * bool(planar.any())
     remember = int(orbits.crossings.max(initial=1))
     period = run_period(system, orbits, controls, [extrema, integrals, *contraction], remember=remember)
@@ -78,10 +78,10 @@ def with_invaders(system: System, orbits: Orbits, period: Period, vectors: Float
     return np.where(rare[:, None] | rare, growth, matrix)
 
 
-def _planar(system: System, orbits: Orbits) -> Bools:
-    """Where the one exponent across the flow is the mean divergence."""
+def _planar(system: System, orbits: Orbits, conserved: Bools) -> Bools:
+    """Where the one exponent across the flow that no conserved quantity explains is the mean divergence."""
     hidden = (orbits.idle & system.additive[:, None]).any(axis=0)
-    return (orbits.directions(system) == 1) & ~hidden & system.smooth
+    return (orbits.directions(system) == 1 + conserved.sum(axis=0)) & ~hidden & system.smooth
 
 
 def _exponents(
@@ -97,11 +97,9 @@ def _exponents(
     invasion = np.where(orbits.invaders(system), period.change / period.time, np.nan)[:n]
     directions, zeros = orbits.directions(system), conserved.sum(axis=0)
     rates = descending(np.where(conserved, 0.0, np.log(abs(multipliers) + TINY) / period.time))
-    exact = _planar(system, orbits) & (zeros == 0)
+    exact, places = _planar(system, orbits, conserved), np.arange(len(rates))[:, None]
     if divergence is not None:
-        rates[0] = np.where(exact, divergence, rates[0])
-
-    places = np.arange(len(rates))[:, None]
+        rates = np.where(exact & (places == zeros), divergence, rates)
     wanted = (places >= zeros) & (places < directions) & (controls.spectrum | (places == zeros)) & ~exact
     outranked = (np.fmax.reduce(invasion, axis=0) * period.time > np.log(_RESOLVED)) & (not controls.spectrum)
     blurred = wanted & (rates * period.time < np.log(_RESOLVED)) & ~outranked

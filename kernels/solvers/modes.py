@@ -15,6 +15,14 @@ from bifsweep.kernels.systems.system import System
 NEUTRAL = 1e-12
 # An equilibrium is still the same one within this share of itself, and this share of Newton's scale.
 _SAME, _SAME_NEAR_ZERO = 1e-6, 1e-10
+# No round number, so that an added mode is unlikely to meet one of the model's.
+_FASTER = 3.7
+
+
+def faster(jacobian: Floats) -> Floats:
+    """A rate a few times the fastest of the Jacobian's own, in any units of the states; 1 if it has none."""
+    rate = np.sqrt(abs(jacobian * jacobian.transpose(1, 0, 2))).max(axis=(0, 1))
+    return np.where((rate > 0) & (rate < np.inf), _FASTER * rate, 1.0)
 
 
 @dataclass
@@ -40,7 +48,7 @@ class Modes(Batch):
     def update(self, roots: Roots, absent: Bools) -> Ints:
         """Find the modes of the equilibria that are new, and return their runs.
 
-        An absent state gets a harmless mode of its own.
+        An absent state gets a harmless mode of its own, and so does a conserved total.
         """
         n = len(absent)
         root, scale = roots.x[:n], roots.scale[:n]
@@ -53,6 +61,9 @@ class Modes(Batch):
         matrix = weight[:, None] * roots.jacobian.take(new, axis=-1) * scale
         if not present.all():
             matrix = np.where(present[:, None] & present, matrix, 0.0)
+        if roots.totals is not None:
+            matrix -= faster(matrix) * weight[:, None] * roots.totals[:, :n].take(new, axis=-1) * scale
+        if not present.all():
             fastest = abs(np.einsum("iir->ir", matrix)).max(axis=0) + TINY
             matrix -= np.eye(n)[..., None] * ~present * fastest
         self.values[:, new], basis, inverse = eigenvectors(matrix)

@@ -13,6 +13,7 @@ from bifsweep.kernels.arrays import Bools, Floats
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.jit.records import Block, Matrix, stack_rows
 from bifsweep.kernels.linalg.matrices import LinearSystem
+from bifsweep.kernels.solvers.totals import of_runs
 from bifsweep.kernels.systems.system import System
 
 # A scaled pivot under this has too few digits to be told from a conserved total's zero.
@@ -24,6 +25,8 @@ _RESIDUAL = 1e-8
 _IMBALANCE = 1e-4
 # A guess nearer to its root than this share of the scale is on it.
 _ON_THE_ROOT = 1e-9
+# A state under this share of its scale has few digits, if any.
+_FAR_UNDER = 1e-5
 
 
 class Search(LinearSystem):
@@ -63,12 +66,16 @@ class Roots(Batch):
     # Whether the steps came to an end, and whether the point then passed the check.
     converged: Bools
     found: Bools
+    # Whether some direction could not be solved for.
+    singular: Bools
     x: Floats
     scale: Floats
     # [row, column, run], without the clock.
     jacobian: Floats
     # How far the first step missed, over the distance that it had to go: 0 for linear equations.
     miss: Floats
+    # Those that stood in for equations, if any did.
+    totals: Floats | None
 
 
 def find_roots(
@@ -121,7 +128,8 @@ def find_roots(
     x, jacobian, own = out["x"], out["jacobian"].reshape(free, free, count), scale[:free]
     converged = out["converged"][0] > 0
     found = converged & _is_small(out["rates"], out["term_size"], jacobian, own)
-    doubtful = np.flatnonzero(found & (out["singular"][0] > (own == 0).sum(axis=0)))
+    singular = out["singular"][0] > (own == 0).sum(axis=0)
+    doubtful = np.flatnonzero(found & singular)
     if len(doubtful):
         found[doubtful] = (system.imbalance(x[:, doubtful], constants[:, doubtful])[:free] <= _IMBALANCE).all(
             axis=0
@@ -130,7 +138,27 @@ def find_roots(
     miss, way = (
         (abs(point - x[:free]) * weight).max(axis=0) for point in (out["first_iterate"], guess[:free])
     )
-    return Roots(converged, found, x, scale, jacobian, miss / (way + _ON_THE_ROOT))
+    return Roots(converged, found, singular, x, scale, jacobian, miss / (way + _ON_THE_ROOT), totals)
+
+
+def roots_of_runs(
+    system: System, guess: Floats, scale: Floats, constants: Floats, iterations: Floats
+) -> Roots:
+    """With each run's own totals. A state that comes out far under its scale is found again on its own."""
+    n = system.states
+    roots = find_roots(system, guess, scale, constants, iterations, totals=of_runs(system, constants, scale))
+    small = (roots.x != 0)[:n] & (abs(roots.x) < _FAR_UNDER * scale)[:n]
+    if len(which := np.flatnonzero(roots.found & small.any(axis=0))):
+        which = which[
+            ~(system.imbalance(roots.x[:, which], constants[:, which])[:n] <= _RESIDUAL).all(axis=0)
+        ]
+    if len(which):
+        some, own = roots.take(which), scale[:, which]
+        own[:n] = np.where(small[:, which], abs(some.x[:n]), own[:n])
+        again = find_roots(system, some.x, own, constants[:, which], iterations[which], totals=some.totals)
+        again.scale, again.miss = some.scale, some.miss
+        roots.put(which, again)
+    return roots
 
 
 def _is_small(rates: Floats, term_size: Floats, jacobian: Floats, scale: Floats) -> Bools:

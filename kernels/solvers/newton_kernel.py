@@ -108,7 +108,7 @@ def _iterate(work: Search, p: Pack) -> Lanes:
 
 @kernel
 def _snap_to_zero(work: Search, zero: Lanes, p: Pack) -> None:
-    """A state that was set to zero gets its small value back if anything still feeds it."""
+    """A state that was set to zero gets its small value back if anything still feeds it, or its rate has none."""
     n, changed = work.n, 1
     for i in range(work.unknowns):
         x = work.unsnapped[i, p] = work.point[i, p]
@@ -119,7 +119,9 @@ def _snap_to_zero(work: Search, zero: Lanes, p: Pack) -> None:
         for i in range(work.unknowns):
             rate, x, small = abs(work.values[i, p]), work.point[i, p], work.unsnapped[i, p]
             fed = (
-                ~(rate <= _CLEAR * _ROUNDING * work.values[n + i, p]) & (rate > 0.0) & (abs(x - small) > 0.0)
+                ~(rate <= _CLEAR * _ROUNDING * work.values[n + i, p])
+                & ~(rate <= 0.0)
+                & (abs(x - small) > 0.0)
             )
             work.point[i, p] = where(fed, small, x)
             changed |= bits(fed)

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Bools, Floats
+from bifsweep.kernels.arrays import Bools, Floats, Ints
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.linalg.matrices import solve
+from bifsweep.kernels.solvers import totals
 from bifsweep.kernels.solvers.return_map import Orbits, Period, across, return_map
 from bifsweep.kernels.systems.system import System
 
@@ -53,7 +54,10 @@ class Shots(Batch):
     # See `keeps_sign`.
     one_signed: Bools
     converged: Bools
+    # Whether the cycle is one of a family, beyond its known totals. Each of those has a multiplier of 0 for
+    # its 1.
     neutral: Bools
+    totals: Ints
     # The last period: its change of y, and the derivative of the return map.
     change: Floats
     derivative: Floats
@@ -83,6 +87,7 @@ def shoot(system: System, orbits: Orbits, controls: Controls, one_signed: Bools,
     shots = Shots(
         orbits=orbits,
         one_signed=one_signed,
+        totals=np.zeros(count, np.int64),
         start=runs.y.copy(),
         **{name: np.zeros((n - 1, n - 1, count)) for name in ("derivative", "earlier")},
         **{name: np.zeros(count, bool) for name in ("converged", "neutral")},
@@ -124,11 +129,28 @@ def _newton_step(
     return step * orbits.scale, pivot, leftover
 
 
+def _keep_totals(system: System, shots: Shots, period: Period) -> None:
+    """Take the totals' directions out of a period's derivative, and their drift out of its change."""
+    orbits, n = shots.orbits, system.n
+    weights, values = system.totals(orbits.runs.constants)
+    if not len(weights):
+        return
+    others = across(orbits.section, n), np.arange(len(period.time))
+    sizes = system.coordinates.gradient(orbits.runs.states(system)) * orbits.scale * orbits.live
+    weights = (np.pad(weights, ((0, 0), (0, n - system.states), (0, 0))) * sizes)[:, *others]
+    table = totals.eliminated(weights, values, np.ones(weights.shape[1:]))
+    shots.totals, rows = np.asarray(totals.count(table)), table[:, :-1]
+    change = np.where(orbits.live, period.change / orbits.scale, 0.0)[others]
+    shots.derivative = shots.derivative - sum(rows[:, j, None] * shots.derivative[j] for j in range(n - 1))
+    period.change[others] -= sum(rows[:, j] * change[j] for j in range(n - 1)) * orbits.scale[others]
+
+
 def _iterate(system: System, shots: Shots, controls: Controls) -> Bools:
     """One period and one step. Returns which shots go on."""
     orbits, runs, coordinates = shots.orbits, shots.orbits.runs, system.coordinates
     period, shots.derivative = return_map(system, orbits, controls)
     shots.change = period.change
+    _keep_totals(system, shots, period)
     step, pivot, leftover = _newton_step(system, orbits, period, shots.derivative)
 
     falls = coordinates.relative(period.change, runs.y) < 0
@@ -164,7 +186,9 @@ def _iterate(system: System, shots: Shots, controls: Controls) -> Bools:
     return ~failed & ~shots.converged
 
 
-def _settle(shots: Shots, step: Floats, trace: Floats, taken: Bools, pivot: Floats) -> tuple[Bools, Floats]:
+def _settle(
+    shots: Shots, step: Floats, trace: Floats, taken: Bools, pivot: Floats
+) -> tuple[Bools, Floats, Ints]:
     """Note a step. Returns where it can be the last, and how fast the trace changes with place.
 
     The multipliers come from the period before that step. As far as it follows the line of the step before,

@@ -20,7 +20,12 @@ class Equations:
     # The periods of the functions of t, and the period of the whole if it is declared.
     periods: tuple[Node, ...] = ()
     forcing_period: Node | None = None
-    # Whether a rate jumps when a state crosses a level.
+    # Functions that are zero on the switching surfaces. For each, the rates have inputs of the kinds `side`
+    # and `free`; see `filippov`.
+    surfaces: tuple[Node, ...] = ()
+    # Whether a rate also jumps elsewhere, as with the floor of a state.
     jumps: bool = False
-    # Per-capita states whose ratios matter however small they all are, as in N/(N + P).
-    ratios: tuple[int, ...] = ()
+    # States that can reach zero in a finite time, and then stay there.
+    absorbing: tuple[int, ...] = ()
+    # Conserved totals, each as its states with their weights.
+    totals: tuple[tuple[tuple[int, Node], ...], ...] = ()

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Floats
+from bifsweep.kernels.arrays import Bools, Floats, Ints
 from bifsweep.kernels.jit import cache, generated
 from bifsweep.kernels.jit.codegen.emit import emit
 from bifsweep.kernels.jit.compiler import ENTRY
 from bifsweep.kernels.systems.coordinates import Coordinates
 from bifsweep.kernels.systems.equations import Equations
+from bifsweep.kernels.systems.filippov import FREE, SLIDING
 from bifsweep.kernels.systems.forcing import compare_times
 from bifsweep.kernels.systems.programs import Programs
 from bifsweep.kernels.systems.system import Forcing, Program, System
@@ -15,21 +16,45 @@ from bifsweep.kernels.systems.system import Forcing, Program, System
 
 class Flow(System):
     def __init__(self, equations: Equations) -> None:
-        self.n, self.clock, self.smooth = len(equations.rates), equations.clock, not equations.jumps
+        self.n, self.clock, self.jumps = len(equations.rates), equations.clock, equations.jumps
         self.states = self.n - self.clock
         self.per_capita, self.angles = np.array(equations.per_capita), np.array(equations.angles)
         self.additive = ~self.per_capita & ~self.angles & (np.arange(self.n) < self.states)
         self.coordinates = Coordinates(logarithmic=self.per_capita, linear=self.additive)
         self._programs = Programs(equations)
         self._rows = self._programs.rows
+        self.modes = range(self._rows["modes"].start, self._rows["modes"].stop)
+        self.absorbing = np.isin(np.arange(self.n), equations.absorbing)
+        self._members = [(k, i) for k, total in enumerate(equations.totals) for i, _ in total]
         self._addresses: dict[Program, int] = {}
 
     def constants(self, parameters: Floats, starts: Floats) -> Floats:
-        constants = np.ones((self._rows["hoisted"].stop, starts.shape[1]))
-        constants[: self.states] = self.coordinates.units(starts)
-        if derived := len(constants) - self.n:
-            constants[self.n :] = generated.call(self.address("derived"), parameters, constants[:0], derived)
+        constants, derived = np.ones((self._rows["pull"].stop, starts.shape[1])), self._rows["hoisted"].stop
+        constants[: self.states], constants[self._rows["modes"]] = self.coordinates.units(starts), FREE
+        if derived > self.n:
+            address = self.address("derived")
+            constants[self.n : derived] = generated.call(address, parameters, constants[:0], derived - self.n)
+        if self._members:
+            constants[self._rows["totals"]] = sum((self.totals(constants)[0] * starts).transpose(1, 0, 2))
         return constants
+
+    def totals(self, constants: Floats) -> tuple[Floats, Floats]:
+        values = constants[self._rows["totals"]]
+        weights = np.zeros((len(values), self.states, values.shape[1]))
+        for place, weight in zip(self._members, constants[self._rows["weights"]], strict=True):
+            weights[place] = weight
+        # At a pole of its weights, a total is not known.
+        return np.where(np.isfinite(weights).all(axis=1, keepdims=True), weights, 0.0), values
+
+    def held(self, constants: Floats, sliding: Bools, pull: Floats) -> Floats:
+        constants = constants.copy()
+        constants[self._rows["modes"]], constants[self._rows["pull"]] = np.where(sliding, SLIDING, FREE), pull
+        return constants
+
+    def holding(self, constants: Floats) -> tuple[Ints, Floats]:
+        return (constants[self._rows["modes"]] == SLIDING).sum(axis=0), constants[self._rows["pull"]].sum(
+            axis=0
+        )
 
     def address(self, program: Program) -> int:
         if program not in self._addresses:

@@ -3,15 +3,15 @@
 Each is a pair: its outputs, and the outputs for each tangent vector. See `codegen.emit`.
 """
 
-import functools
 from collections.abc import Sequence
 
 from bifsweep.kernels.jit.codegen.calculus import directional, imbalance, term_size
-from bifsweep.kernels.jit.codegen.elementary import LOG_FLOOR
 from bifsweep.kernels.jit.codegen.enclosure import remainders
 from bifsweep.kernels.jit.codegen.graph import Node, copied, fingerprint, in_order
 from bifsweep.kernels.jit.records import stack_rows
+from bifsweep.kernels.systems import filippov
 from bifsweep.kernels.systems.equations import Equations
+from bifsweep.kernels.systems.ratios import raised_terms
 from bifsweep.kernels.systems.system import Program
 
 Outputs = tuple[Sequence[Node], Sequence[Node]]
@@ -32,33 +32,48 @@ class Programs:
             "every": [every for _, every in equations.switches],
             "periods": list(equations.periods),
             "forcing_period": [equations.forcing_period] if equations.forcing_period else [],
+            "weights": [weight for total in equations.totals for _, weight in total],
             "hoisted": list(dict.fromkeys(x for x in [*uses, *equations.rates] if x.reads == {"parameter"})),
         }
         # Of a run's constants.
-        self.rows = stack_rows({"unit": n} | {name: len(nodes) for name, nodes in derived.items()})
-        self._roots = [*equations.rates, *(node for nodes in derived.values() for node in nodes)]
+        surfaces = len(equations.surfaces)
+        own = {"totals": len(equations.totals), "modes": surfaces, "pull": min(surfaces, 1)}
+        self.rows = stack_rows({"unit": n} | {name: len(nodes) for name, nodes in derived.items()} | own)
+        self._roots = [
+            *equations.rates,
+            *(x for nodes in derived.values() for x in nodes),
+            *equations.surfaces,
+        ]
         # With a program's name, this decides its code.
         self.identity = fingerprint(self._roots) + repr(
-            (equations.per_capita, equations.angles, equations.clock, equations.ratios, self.rows)
+            (equations.per_capita, equations.angles, equations.clock, equations.absorbing, self.rows)
         )
 
     def build(self, program: Program) -> Outputs:
         # A graph orders operands by their age, so in a shared one the code would depend on earlier programs.
-        return getattr(_Builder(self._equations, copied(self._roots), self.rows["hoisted"]), program)()
+        return getattr(_Builder(self._equations, copied(self._roots), self.rows), program)()
 
 
 class _Builder:
-    def __init__(self, equations: Equations, roots: list[Node], hoisted: slice) -> None:
-        """`roots` are the rates, and then the constants after the units."""
-        self._equations, self._n = equations, len(equations.rates)
+    def __init__(self, equations: Equations, roots: list[Node], rows: dict[str, slice]) -> None:
+        """`roots` are the rates, the constants that are derived from parameters, and the surfaces."""
+        self._equations, self._n, hoisted = equations, len(equations.rates), rows["hoisted"]
         self._graph = graph = roots[0].graph
         self._x = [graph.input("state", i) for i in range(self._n)]
         self._y = [graph.input("y", i) for i in range(self._n)]
-        self._derived = roots[self._n :]
+        self._derived = roots[self._n : hoisted.stop]
+        *self._modes, self._pull = (
+            graph.input("constant", row) for row in range(rows["modes"].start, rows["modes"].stop + 1)
+        )
         places = {
             node: graph.input("constant", row) for row, node in enumerate(roots[hoisted], hoisted.start)
         }
-        self._rates = graph.substitute(roots[: self._n], places)
+        places |= {
+            graph.input("free", k): 1 - graph.apply("heav", mode) for k, mode in enumerate(self._modes)
+        }
+        varying = [*roots[: self._n], *roots[hoisted.stop :]]
+        # The rates, followed by the surfaces.
+        self._varying = graph.substitute(filippov.continued(varying) if self._modes else varying, places)
 
     def derived(self) -> Outputs:
         """The constants after the units, from the parameters."""
@@ -68,36 +83,35 @@ class _Builder:
 
     def field(self) -> Outputs:
         """y'."""
-        return self._field(self._y), []
+        return self._field(), []
 
     def tangent(self) -> Outputs:
         """y', and the Jacobian times each column."""
-        field = self._field(self._y)
+        field = self._field()
         return field, self._linearised(field)
 
     def difference(self) -> Outputs:
-        """Like `tangent`, but by a finite difference, which also feels a jump in the rates."""
-        field = self._field(self._y)
-        beside = self._field(
-            [y + _DIFFERENCE * self._graph.input("tangent", i) for i, y in enumerate(self._y)]
-        )
+        """Like `tangent`, but by a finite difference, which also feels jumps that have no surface."""
+        field = self._field()
+        moved = {y: y + _DIFFERENCE * self._graph.input("tangent", i) for i, y in enumerate(self._y)}
+        beside = self._graph.substitute(field, moved)
         return field, [(b - a) * (1 / _DIFFERENCE) for a, b in zip(field, beside, strict=True)]
 
     def divergence(self) -> Outputs:
         """The trace of the Jacobian."""
-        field, one = self._field(self._y), self._graph.number(1)
+        field, one = self._field(), self._graph.number(1)
         diagonal = [directional([f], {y: one})[0] for f, y in zip(field, self._y, strict=True)]
         return [self._graph.total(diagonal)], []
 
     def term_size(self) -> Outputs:
         """The size of the terms of y' for linear states, from y followed by the sizes too small to matter."""
-        graph, x, equations = self._graph, self._states(self._y), self._equations
+        graph, x, equations = self._graph, self._states(), self._equations
         states = range(self._n - equations.clock)
         linear = [i for i in states if not (equations.per_capita[i] or equations.angles[i])]
         sizes = {x[i]: abs(x[i]) + graph.input("y", self._n + i) for i in linear}
         sizes |= {x[i]: abs(x[i]) for i in states if equations.per_capita[i]}
         sizes |= {x[i]: graph.number(equations.angles[i]) for i in range(self._n) if x[i] not in sizes}
-        rates = enumerate(self._field(self._y))
+        rates = enumerate(self._field())
         return term_size([rate if i in linear else graph.number(0) for i, rate in rates], sizes), []
 
     def linearisation(self) -> Outputs:
@@ -116,34 +130,70 @@ class _Builder:
             self._velocity()[0], {self._y[i]: self._graph.input("y", self._n + i) for i in states}
         ), []
 
+    def guards(self) -> Outputs:
+        """From y followed by a direction, the rows of `surfaces.Guard` for one surface after another."""
+        graph, (_, surfaces, sides) = self._graph, self._blended(self._in_y())
+        sizes = term_size(surfaces, {y: abs(y) for y in self._y})
+        direction, rows = {y: graph.input("y", self._n + i) for i, y in enumerate(self._y)}, []
+        for surface, side, mode, size in zip(surfaces, sides, self._modes, sizes, strict=True):
+            off = mode - filippov.SLIDING
+            guard = graph.apply("choose", off, 2 * off * surface, side * (1 - side))
+            guard = graph.apply("choose", graph.apply("heav", mode), guard, 1)
+            rate, speed = directional([guard, surface], direction)
+            rows += [guard, rate, graph.apply("choose", off, size, 1), surface, speed, size, side]
+        return rows, []
+
     def _velocity(self) -> tuple[list[Node], dict[Node, Node]]:
         """x' from inputs that hold x, and the size of each input."""
         x, states = self._y, self._n - self._equations.clock
-        rates = self._graph.substitute(self._rates, dict(zip(self._x, x, strict=True)))
-        velocity = [x[i] * rate if self._equations.per_capita[i] else rate for i, rate in enumerate(rates)]
+        varying = self._graph.substitute(self._varying, dict(zip(self._x, x, strict=True)))
+        for i in range(states):
+            varying[i] = x[i] * varying[i] if self._equations.per_capita[i] else varying[i]
+        # A point at which no blend of the two sides comes to rest must not be a root.
+        velocity = self._blended(varying, bounded=True)[0]
         return velocity, {x[i]: abs(x[i]) if i < states else self._graph.number(0) for i in range(self._n)}
 
-    def _states(self, y: Sequence[Node]) -> list[Node]:
+    def _states(self) -> list[Node]:
         """`Coordinates.as_seen`."""
-        graph, y = self._graph, list(y)
-        if ratios := self._equations.ratios:
-            # Raised together, these states reach the floor one by one and not all at once.
-            top = functools.reduce(lambda a, b: graph.apply("max", a, b), [y[i] for i in ratios])
-            for i in ratios:
-                y[i] = y[i] - graph.apply("min", top - LOG_FLOOR / 2, 0)
+        graph = self._graph
         return [
-            graph.apply("from_logarithm", y[i], graph.input("constant", i)) if logarithmic else y[i]
-            for i, logarithmic in enumerate(self._equations.per_capita)
+            graph.apply("from_logarithm", y, graph.input("constant", i)) if logarithmic else y
+            for i, (y, logarithmic) in enumerate(zip(self._y, self._equations.per_capita, strict=True))
         ]
 
-    def _field(self, y: Sequence[Node]) -> list[Node]:
-        return self._graph.substitute(self._rates, dict(zip(self._x, self._states(y), strict=True)))
+    def _in_y(self) -> list[Node]:
+        graph, states = self._graph, dict(zip(self._x, self._states(), strict=True))
+        logarithms = {
+            x: (state.arguments[0], state.arguments[1]) for x, state in states.items() if state.arguments
+        }
+        raised = raised_terms(self._varying, logarithms)
+        terms = dict(zip(raised, graph.substitute(list(raised.values()), states), strict=True))
+        return graph.substitute(self._varying, states | terms)
+
+    def _field(self) -> list[Node]:
+        return self._blended(self._in_y())[0]
+
+    def _blended(
+        self, varying: list[Node], bounded: bool = False
+    ) -> tuple[list[Node], list[Node], list[Node]]:
+        """The field and the surfaces in the run's present modes, and the side of each surface."""
+        graph, n = self._graph, self._n
+        if not self._modes:
+            return varying, [], []
+        pull = self._pull if bounded else graph.number(0)
+        field, sides = filippov.sliding(varying[:n], varying[n:], self._y, self._modes, pull)
+        used = [graph.apply("min", graph.apply("max", side, 0), 1) for side in sides] if bounded else sides
+        varying = graph.substitute(
+            [*field, *varying[n:]], {graph.input("side", k): x for k, x in enumerate(used)}
+        )
+        return varying[:n], varying[n:], sides
 
     def _linearised(self, field: Sequence[Node]) -> list[Node]:
         graph = self._graph
         tangent = [graph.input("tangent", i) for i in range(self._n)]
         options = [directional(field, dict(zip(self._y, tangent, strict=True)))]
-        if self._n <= _LARGEST_WRITTEN_JACOBIAN:
+        # At an absorbing zero the Jacobian has infinite entries.
+        if self._n <= _LARGEST_WRITTEN_JACOBIAN and not self._equations.absorbing:
             columns = [directional(field, {y: graph.number(1)}) for y in self._y]
             rows = zip(*columns, strict=True)
             options.append([graph.total([a * v for a, v in zip(row, tangent, strict=True)]) for row in rows])

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Literal
 
-from bifsweep.kernels.arrays import Bools, Floats
+from bifsweep.kernels.arrays import Bools, Floats, Ints
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.systems.coordinates import Coordinates
 
@@ -22,6 +22,7 @@ Program = Literal[
     "linearisation",
     "imbalance",
     "remainder",
+    "guards",
 ]
 
 
@@ -52,9 +53,17 @@ class System(ABC):
     per_capita: Bools
     additive: Bools
     angles: Bools
-    # Whether no rate jumps with a state.
-    smooth: bool
+    # States that can reach zero in a finite time, and then stay there.
+    absorbing: Bools
+    # The rows of the constants that hold a run's mode on each switching surface, and whether a rate also
+    # jumps elsewhere.
+    modes: range
+    jumps: bool
     coordinates: Coordinates
+
+    @property
+    def smooth(self) -> bool:
+        return not (self.modes or self.jumps)
 
     @abstractmethod
     def constants(self, parameters: Floats, starts: Floats) -> Floats:
@@ -91,6 +100,18 @@ class System(ABC):
     @abstractmethod
     def periods(self, constants: Floats) -> Floats:
         """A row for each period with which the equations change."""
+
+    @abstractmethod
+    def totals(self, constants: Floats) -> tuple[Floats, Floats]:
+        """The conserved totals: their weights as [total, state, run], without the clock, and their values."""
+
+    @abstractmethod
+    def held(self, constants: Floats, sliding: Bools, pull: Floats) -> Floats:
+        """Constants with which runs slide on these surfaces, and are drawn onto them at the rate `pull`."""
+
+    @abstractmethod
+    def holding(self, constants: Floats) -> tuple[Ints, Floats]:
+        """On how many surfaces such constants hold each run, and their `pull`."""
 
     def growth_rates(self, y: Floats, constants: Floats) -> Floats:
         """x'/x, at any depth."""

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bifsweep._engine.compiled import controls_of, systems_of
+from bifsweep._engine.compiled import controls_of, forms_of
+from bifsweep._engine.forms import Form
+from bifsweep._engine.labels import labelled
 from bifsweep._engine.settings import Settings
 from bifsweep._model.model import Model
 from bifsweep.kernels.arrays import Floats, Ints
-from bifsweep.kernels.classify.scheduler import label
 from bifsweep.kernels.integrate.advance import advance
 from bifsweep.kernels.integrate.fixed_time import integrate
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.jit.codegen.vector import WIDTH
-from bifsweep.kernels.systems.system import System
 
 # Floats that a block's Jacobians and constants may take; the rest of its memory is a multiple of that.
 _BLOCK_FLOATS = 2_500_000
@@ -39,18 +39,20 @@ def compute(
     controls, count = controls_of(model, settings, cancel), starts.shape[1]
     levels = np.array([(settings.extinction_level or {}).get(state, -np.inf) for state in model.states])
     results: dict[str, NDArray[Any]] = {}
-    for system, block in _blocks(model, settings, parameters):
-        inputs, times = (system, parameters[:, block], starts[:, block], controls), _each(t_start, block)
+    for form, block in _blocks(model, settings, parameters, starts):
+        values, times = parameters[:, block], _each(t_start, block)
         if settings.t_end is None:
-            found = vars(label(*inputs, times))
+            found = labelled(form, values, starts[:, block], controls, times)
             found["below_level"] = found["lowest"] < levels[:, None]
         else:
-            found = vars(integrate(*inputs, settings.t_end, t_start=times))
+            own = form.starts(values, starts[:, block])
+            found = vars(integrate(form.system, values, own, controls, settings.t_end, t_start=times))
+            found["final"] = form.own_states(values, found["final"])
             del found["samples"]
-        for name, values in found.items():
+        for name, rows in found.items():
             if name not in results:
-                results[name] = np.empty((count, *values.T.shape[1:]), values.dtype)
-            results[name][block] = values.T
+                results[name] = np.empty((count, *rows.T.shape[1:]), rows.dtype)
+            results[name][block] = rows.T
     return results
 
 
@@ -69,10 +71,11 @@ def trajectories(
     """
     times, controls = np.ascontiguousarray(times, dtype=float), controls_of(model, settings, cancel)
     states, reason = np.empty((starts.shape[1], len(times), len(starts))), np.empty(starts.shape[1], np.int8)
-    for system, block in _blocks(model, settings, parameters):
-        inputs = system, parameters[:, block], starts[:, block], controls
+    for form, block in _blocks(model, settings, parameters, starts):
+        values = parameters[:, block]
+        inputs = form.system, values, form.starts(values, starts[:, block]), controls
         ends = integrate(*inputs, times[-1], times, _each(t_start, block))
-        states[block], reason[block] = ends.samples.transpose(2, 0, 1), ends.reason
+        states[block], reason[block] = form.own_states(values, ends.samples).transpose(2, 0, 1), ends.reason
     return states, reason
 
 
@@ -86,12 +89,14 @@ def states_at(
 ) -> Floats:
     """Where each run is at its own time, as a start for another: no population is lost to underflow."""
     controls, later = controls_of(model, settings), np.empty_like(starts)
-    for system, block in _blocks(model, settings, parameters):
-        runs = Runs.start(system, parameters[:, block], starts[:, block], controls, _each(t_start, block))
-        advance(system, runs, controls, steps=_BUDGETS * controls.max_steps, until=until[block])
-        later[:, block] = system.coordinates.kept_present(
-            runs.states(system)[: system.states], runs.constants
+    for form, block in _blocks(model, settings, parameters, starts):
+        system, values = form.system, parameters[:, block]
+        runs = Runs.start(
+            system, values, form.starts(values, starts[:, block]), controls, _each(t_start, block)
         )
+        advance(system, runs, controls, steps=_BUDGETS * controls.max_steps, until=until[block])
+        x = system.coordinates.kept_present(runs.states(system)[: system.states], runs.constants)
+        later[:, block] = form.own_states(values, x, restart=True)
     return later
 
 
@@ -99,10 +104,14 @@ def _each(time: Floats | float, block: Ints | slice) -> Floats | float:
     return time[block] if isinstance(time, np.ndarray) else time
 
 
-def _blocks(model: Model, settings: Settings, parameters: Floats) -> Iterator[tuple[System, Ints | slice]]:
-    for system, cells in systems_of(model, settings, parameters):
-        most = max(WIDTH, _BLOCK_FLOATS // (system.n**2 + len(parameters) + 16))
-        for block in np.array_split(cells, max(1, -(-len(cells) // most))):
-            # A slice spares a copy of the inputs and of each result.
-            whole = len(block) and block[-1] - block[0] + 1 == len(block)
-            yield system, slice(block[0], block[-1] + 1) if whole else block
+def _blocks(
+    model: Model, settings: Settings, parameters: Floats, starts: Floats
+) -> Iterator[tuple[Form, Ints | slice]]:
+    for plain, cells in forms_of(model, settings, parameters):
+        own = slice(None) if len(cells) == starts.shape[1] else cells
+        for form, which in plain.by_edges(parameters[:, own], starts[:, own]):
+            most = max(WIDTH, _BLOCK_FLOATS // (form.system.n**2 + len(parameters) + 16))
+            for block in np.array_split(cells[which], max(1, -(-len(which) // most))):
+                # A slice spares a copy of the inputs and of each result.
+                whole = len(block) and block[-1] - block[0] + 1 == len(block)
+                yield form, slice(block[0], block[-1] + 1) if whole else block

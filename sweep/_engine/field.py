@@ -47,7 +47,7 @@ class Field:
         roots = find_roots(
             self._system, self._with_clock(x), scale, self._constants, most, totals=totals, positive=positive
         )
-        return replace(roots, x=roots.x[: len(x)])
+        return replace(roots, x=roots.x[: len(x)], totals=None)
 
     def settled(self, x: Floats) -> tuple[Floats, Forcing]:
         """A time after which the equations stay as they are or repeat, and how they then depend on t.

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import sympy
 
 from bifsweep._model.expressions.operations import DEFINITIONS
-from bifsweep._model.expressions.symbolic import Choose, Heav, Symbolic
+from bifsweep._model.expressions.symbolic import Heav, Symbolic
+from bifsweep._model.structure.conservation import Total
+from bifsweep._model.structure.surfaces import Surfaces
 from bifsweep.kernels.jit.codegen.graph import Graph, Node, in_order
 from bifsweep.kernels.systems.equations import Equations
 
@@ -14,23 +16,34 @@ _LARGEST_MULTIPLIED_POWER = 64
 # About how many multiplications' time an operation takes to give its result.
 _DELAYS = {"neg": 0, "abs": 0, "add": 1, "sub": 1, "mul": 1, "div": 4, "sqrt": 5}
 _FUNCTION_DELAY = 12
-_JUMPING = (Heav, Choose, sympy.sign, sympy.floor, sympy.ceiling, sympy.Mod)
+# Jumps that have no switching surface.
+_JUMPING = (sympy.floor, sympy.ceiling, sympy.Mod)
 
 
 def _call(operation: str, x: Node, *others: Node | float) -> Node:
     return x.graph.apply(operation, x, *others)
 
 
-def lower(model: Symbolic, growth_rates: Sequence[sympy.Expr | None], angles: Sequence[bool]) -> Equations:
-    """States with a growth rate are integrated per capita."""
-    graph, n = Graph(), len(model.states)
+def lower(
+    model: Symbolic,
+    growth_rates: Sequence[sympy.Expr | None],
+    angles: Sequence[bool],
+    *,
+    switching: bool = True,
+    absorbing: tuple[int, ...] = (),
+    totals: Sequence[Total] = (),
+) -> Equations:
+    """States with a growth rate are integrated per capita. Without `switching`, no surface is located."""
+    graph = Graph()
+    written = [f if g is None else g for f, g in zip(model.equations, growth_rates, strict=True)]
+    surfaces = Surfaces(written if switching else (), model.states, model.time)
     known = {x: graph.input("state", i) for i, x in enumerate([*model.states, model.time])}
     known |= {p: graph.input("parameter", j) for j, p in enumerate(model.parameters)}
     per_capita = [g is not None for g in growth_rates]
     lowering = _Lowering(
-        graph, known, dict(zip(map(known.__getitem__, model.states), per_capita, strict=True))
+        graph, known, dict(zip(map(known.__getitem__, model.states), per_capita, strict=True)), surfaces
     )
-    rates = [lowering(f if g is None else g) for f, g in zip(model.equations, growth_rates, strict=True)]
+    rates = list(map(lowering, written))
     clock = known[model.time] in in_order(rates)
     never = graph.number(math.inf)
     switches = [(lowering(s.first), never if s.every is None else lowering(s.every)) for s in model.switches]
@@ -42,27 +55,23 @@ def lower(model: Symbolic, growth_rates: Sequence[sympy.Expr | None], angles: Se
         switches=tuple(switches) * clock,
         periods=tuple(map(lowering, model.periods)) * clock,
         forcing_period=lowering(model.forcing_period) if clock and model.forcing_period is not None else None,
+        surfaces=tuple(map(lowering, surfaces.functions)),
         jumps=lowering.jumps,
-        ratios=_ratios(rates, {graph.input("state", i): graph.number(0) for i in range(n) if per_capita[i]}),
+        absorbing=absorbing,
+        totals=tuple(tuple((i, lowering(weight)) for i, weight in total.items()) for total in totals),
     )
-
-
-def _ratios(rates: Sequence[Node], all_gone: dict[Node, Node]) -> tuple[int, ...]:
-    """The per-capita states in denominators that are zero once they are all gone."""
-    below = [node.arguments[1] for node in in_order(rates) if node.operation == "div"]
-    when_gone = rates[0].graph.substitute(below, all_gone)
-    vanishing = [node for node, rest in zip(below, when_gone, strict=True) if rest.is_number(0)]
-    return tuple(sorted(int(node.detail) for node in in_order(vanishing) if node in all_gone))
 
 
 class _Lowering:
     """What depends on parameters alone is gathered in each sum and product, to be computed once a run."""
 
-    def __init__(self, graph: Graph, known: dict[sympy.Expr, Node], states: dict[Node, bool]) -> None:
+    def __init__(
+        self, graph: Graph, known: dict[sympy.Expr, Node], states: dict[Node, bool], surfaces: Surfaces
+    ) -> None:
         """`states` tells which are per-capita ones, and so take a function to get from the coordinates."""
         self.graph, self.known, self.states = graph, known, set(states)
         self.ready = {x: _FUNCTION_DELAY * per_capita for x, per_capita in states.items()}
-        self.jumps = False
+        self.steps, self.jumps = surfaces.steps, False
 
     def __call__(self, expression: sympy.Expr) -> Node:
         node = self.known.get(expression)
@@ -82,7 +91,17 @@ class _Lowering:
         arguments = [self(argument) for argument in expression.args]
         if isinstance(expression, _JUMPING) and not self.jumps:
             self.jumps = not self.states.isdisjoint(in_order(arguments[:1]))
-        return DEFINITIONS[type(expression)](self.graph.apply, *arguments)
+        value = DEFINITIONS[type(expression)](self.graph.apply, *arguments)
+        if expression not in self.steps:
+            return value
+        surface, rising = self.steps[expression]
+        side = self.graph.input("side", surface) if rising else 1 - self.graph.input("side", surface)
+        return _call(
+            "choose",
+            self.graph.input("free", surface),
+            value,
+            side if expression.func is Heav else 2 * side - 1,
+        )
 
     def _product(self, factors: Sequence[sympy.Expr]) -> Node:
         above, below = [], []

@@ -8,7 +8,7 @@ import numpy as np
 from bifsweep._engine.compiled import controls_of, system_of
 from bifsweep._engine.settings import Settings
 from bifsweep._model.model import Model
-from bifsweep.kernels.arrays import Bools, Floats
+from bifsweep.kernels.arrays import Bools, Floats, rank
 from bifsweep.kernels.integrate.observers.crossings import Section
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.linalg.matrices import eigenvalues
@@ -105,7 +105,7 @@ class Neighbourhood:
             flow = system.slopes(orbits.runs.y, orbits.runs.constants) / orbits.scale
             orbits.section.state = np.where(orbits.live, abs(flow), 0.0).argmax(axis=0)
         multipliers = eigenvalues(return_map(system, orbits, self._controls)[1])
-        conserved = abs(multipliers - 1).argsort(axis=0).argsort(axis=0) < totals
+        conserved = rank(abs(multipliers - 1)) < totals
         cycle = floquet.measure(
             system, orbits, multipliers, conserved, np.ones_like(orbits.scale), self._controls
         )

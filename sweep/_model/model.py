@@ -16,6 +16,7 @@ from bifsweep._model.spec import check
 from bifsweep._model.structure.analysis import analyse
 from bifsweep._model.structure.conservation import Conservation
 from bifsweep._model.structure.signs import compartments
+from bifsweep._model.structure.sinks import find_sinks
 
 
 class Model:
@@ -38,6 +39,8 @@ class Model:
         them feed each other and can die out together; and none if a start is negative.
     angles
         States that are taken modulo 2 pi.
+    counters
+        States that only accumulate and feed nothing, such as a count of cases. Labels leave them out.
     forcing_period
         The period in `t`, in terms of parameters, where it cannot be read off the equations.
     name, description, citation, meanings
@@ -56,6 +59,7 @@ class Model:
         functions: Mapping[str, str] | None = None,
         populations: str | Sequence[str] | None = None,
         angles: Sequence[str] | None = None,
+        counters: Sequence[str] | None = None,
         forcing_period: str | float | None = None,
         name: str | None = None,
         description: str | None = None,
@@ -124,9 +128,15 @@ class Model:
         return self._spec.angles
 
     @property
+    def counters(self) -> tuple[str, ...]:
+        return self._spec.counters
+
+    @property
     def populations(self) -> tuple[str, ...]:
         """The states that can go extinct, in a run from the model's own start."""
-        negative = any(value < 0 for name, value in self.initial.items() if name not in self.angles)
+        negative = any(
+            value < 0 for name, value in self.initial.items() if name not in self.angles + self.counters
+        )
         return self._populations_for(negative, self._defaults)
 
     @cached_property
@@ -134,7 +144,7 @@ class Model:
         """d(equation i)/d(state j), in plain `sympy.Symbol`s with the declared names."""
         from bifsweep._model.jacobian import jacobian
 
-        return jacobian(self._symbolic)
+        return jacobian(self._analysis.written)
 
     def evaluate(self, expression: str, values: Mapping[str, ArrayLike] | None = None) -> np.ndarray:
         """The value of an expression in the model's states, parameters, definitions and functions.
@@ -164,6 +174,12 @@ class Model:
     def _conservation(self) -> Conservation:
         return Conservation(self._symbolic)
 
+    @cached_property
+    def _sinks(self) -> tuple[int, ...]:
+        """Those that may grow without bound: no counter, no angle, and in no conserved total."""
+        sinks = [i for i in find_sinks(self._symbolic) if self.states[i] not in self.angles]
+        return tuple(i for i in sinks if not any(i in total for total in self._conservation.general))
+
     @property
     def _defaults(self) -> np.ndarray:
         return np.reshape([*self.parameters.values()], (-1, 1))
@@ -180,7 +196,7 @@ class Model:
             return self._spec.populations
         if negative_start:
             return ()
-        chosen = [name not in self.angles for name in self.states]
+        chosen = [name not in self.angles + self.counters for name in self.states]
         if not any(rates.self_dividing for rates in self._analysis.growth.at(parameters)):
             ranges = [(float(row.min()), float(row.max())) for row in parameters]
             chosen = compartments(self._symbolic, ranges, chosen)

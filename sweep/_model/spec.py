@@ -28,6 +28,7 @@ class Spec:
     # None leaves the choice to the default rule.
     populations: tuple[str, ...] | None
     angles: tuple[str, ...]
+    counters: tuple[str, ...]
     forcing_period: str | None
     equations: Mapping[str, str]
     definitions: Mapping[str, str]
@@ -83,7 +84,9 @@ def check(keys: Mapping[str, Any], origin: str) -> Spec:
         _check_names({"a state": equations, "a parameter": parameters, "a definition": definitions})
     states = _Names(equations, "state")
     angles: tuple[str, ...] = single("angles", states.subset, ())
-    populations = single("populations", lambda value: _populations(value, states, angles), None)
+    counters: tuple[str, ...] = single("counters", lambda value: _counters(value, states), ())
+    others = dict.fromkeys(angles, "an angle") | dict.fromkeys(counters, "a counter")
+    populations = single("populations", lambda value: _populations(value, states, others), None)
     initial = table("initial", "start of", _number)
     meanings = table("meanings", "meaning of", _text)
     with located(f"{origin}, initial"):
@@ -97,6 +100,7 @@ def check(keys: Mapping[str, Any], origin: str) -> Spec:
         citation=single("citation", _text, ""),
         populations=populations,
         angles=angles,
+        counters=counters,
         forcing_period=single("forcing_period", _expression, None),
         equations=MappingProxyType(equations),
         definitions=MappingProxyType(definitions),
@@ -143,7 +147,7 @@ def _table(value: Any, key: str, convert: Callable[[Any], T], origin: str, place
             name = _text(name).strip()
             if name in result:
                 raise BifsweepError(f"{shorten(name)} is given twice. Remove one.")
-        if name in ("populations", "angles") and (isinstance(entry, list) or entry == "all"):
+        if name in ("populations", "angles", "counters") and (isinstance(entry, list) or entry == "all"):
             raise BifsweepError(f"{origin}: {name} is inside [{key}]. Move it above the first [table].")
         with located(f"{origin}, {place} {name if is_name(name) and len(name) < 40 else shorten(name)}"):
             result[name] = convert(entry)
@@ -172,14 +176,24 @@ def _check_names(groups: dict[str, Mapping[str, object]]) -> None:
             seen[plain(name)] = kind
 
 
-def _populations(value: object, states: _Names, angles: tuple[str, ...]) -> tuple[str, ...]:
+def _counters(value: object, states: _Names) -> tuple[str, ...]:
+    if (chosen := states.subset(value)) == states.all:
+        raise BifsweepError(
+            "every state is a counter, which leaves nothing to label. Remove one from the list."
+        )
+    return chosen
+
+
+def _populations(value: object, states: _Names, others: dict[str, str]) -> tuple[str, ...]:
     if isinstance(value, str):
         if value not in ("all", "none"):
             raise BifsweepError(f'expected "all" or a list such as ["{states.all[0]}"], not {_shown(value)}.')
-        return tuple(name for name in states.all if value == "all" and name not in angles)
+        return tuple(name for name in states.all if value == "all" and name not in others)
     chosen = states.subset(value)
-    if both := [name for name in chosen if name in angles]:
-        raise BifsweepError(f"{both[0]!r} is an angle, which cannot go extinct. Remove it from one list.")
+    if both := [name for name in chosen if name in others]:
+        raise BifsweepError(
+            f"{both[0]!r} is {others[both[0]]}, which cannot go extinct. Remove it from one list."
+        )
     return chosen
 
 

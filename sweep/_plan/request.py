@@ -61,7 +61,9 @@ def make_plan(
         _check_refinable(grid, choices.get("t_end"))
 
     negative = any(
-        np.min(varied.get(state, base[state])) < 0 for state in model.states if state not in model.angles
+        np.min(varied.get(state, base[state])) < 0
+        for state in model.states
+        if state not in model.angles + model.counters
     )
     parameters = {**model.parameters, **params}
     corners = np.array(

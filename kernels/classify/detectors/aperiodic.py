@@ -22,6 +22,7 @@ from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.statistics import Statistics
 from bifsweep.kernels.outcomes import Evidence, Regime
+from bifsweep.kernels.solvers import totals
 from bifsweep.kernels.solvers.lyapunov import BLOCKS, Benettin
 from bifsweep.kernels.solvers.return_map import generic_tangents
 from bifsweep.kernels.systems.system import System
@@ -211,8 +212,13 @@ def _judge(system: System, case: _Case, controls: Controls) -> tuple[Findings, B
     (rate, error), quarter = estimate.rate(growth), BLOCKS // 4
     lasting = sum(growth[-quarter:]) > _LASTING * rate * sum(estimate.duration[-quarter:])
     stretching = (sum(growth) > _STRETCHING) & (rate > _SIGNIFICANT * error)
+    moving = ~idle & ~case.faded
     # By Poincaré and Bendixson, a smooth flow has no chaos in the plane.
-    planar = case.autonomous & system.smooth & ((~idle & ~case.faded).sum(axis=0) <= 2)
+    planar = (
+        case.autonomous
+        & system.smooth
+        & (moving.sum(axis=0) - totals.count(totals.of_runs(system, runs.constants, 1.0 * moving)) <= 2)
+    )
     chaotic = sound & case.last & stretching & lasting & ~planar
     # Between neighbouring tori of a conservative system, a vector grows like t, which is fast only at first.
     late = sum(growth[quarter:])

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from bifsweep.kernels.arrays import TINY, Ints
+from bifsweep.kernels.arrays import TINY, Bools, Floats, Ints
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.classify.detector import Request, Response, Verdict
 from bifsweep.kernels.classify.detectors.power_law import CLOSE, Approach
@@ -22,10 +22,11 @@ from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.linalg.matrices import eigenvalues
 from bifsweep.kernels.outcomes import Evidence, Reason, Regime
 from bifsweep.kernels.solvers.modes import Modes
+from bifsweep.kernels.solvers.newton import Roots
 from bifsweep.kernels.systems.system import System
 
-# A rate under this share of the size of its terms is rounding.
-_ROUNDING = 4e-16
+# A rate under this share of the size of its terms is rounding, and one over so many times that is not.
+_ROUNDING, _CLEAR = 4e-16, 16
 # Eigenvectors are costly, so young runs get them only if Newton's first step missed by under this share.
 _NEARLY_LINEAR = 0.1
 # Under this share of its peak, an additive state is mere rounding.
@@ -56,10 +57,11 @@ def at_the_start(system: System, runs: Runs, controls: Controls) -> Verdict:
     rates, term_size = system.velocity(x, runs.constants)
     still = (rates == 0) | ((abs(rates) <= _ROUNDING * term_size) & (term_size < np.inf))
     which = np.flatnonzero(runs.forcing(system).autonomous & still[:n].all(axis=0))
-    x = x[:, which]
-    jacobian = system.jacobian(x, runs.constants[:, which])[:n, :n]
+    x, constants = x[:, which], runs.constants[:, which]
+    jacobian = system.jacobian(x, constants)[:n, :n]
     return Verdict(
-        which, describe(system, controls, x, x[:n] == 0, jacobian, eigenvalues(jacobian), Evidence.START)
+        which,
+        describe(system, controls, constants, x, x[:n] == 0, jacobian, eigenvalues(jacobian), Evidence.START),
     )
 
 
@@ -75,6 +77,14 @@ def examine(seen: Observation, memory: Memory) -> Response:
     growing = (modes.values.real > modes.tiny()) & (memory.approach.distance[-1] < CLOSE)
     frequency = np.where(growing, abs(modes.values.imag), 0.0).max(axis=0)
     return Response(verdict, Request(longest_stiff_step=_STIFF_TURN / frequency))
+
+
+def _leaks(system: System, roots: Roots, constants: Floats, modes: Modes) -> Bools:
+    """Whether the point moves after all, along a mode so slow beside the others that Newton's method left it."""
+    rates, term_size = (rows[: system.states] for rows in system.velocity(roots.x, constants))
+    drift, terms = (sum(each.transpose(1, 0, 2)) for each in (modes.inverse * rates, abs(modes.inverse) * term_size))
+    reach = np.fmax.reduce(abs(modes.basis) / roots.scale[: system.states, None], axis=0)
+    return ((abs(drift) > _CLEAR * _ROUNDING * terms) & (abs(drift) * reach > ARRIVED * abs(modes.values))).any(axis=0)
 
 
 def _judge(seen: Observation, near: Ints, memory: Memory) -> Verdict:
@@ -102,11 +112,14 @@ def _judge(seen: Observation, near: Ints, memory: Memory) -> Verdict:
 
     caught, tried = np.zeros(len(near), bool), np.flatnonzero((growth < -tiny) & ~arrived)
     if len(tried):
-        here = stats.x[:, tried], seen.runs.constants.take(near[tried], axis=1)
+        here = stats.x[:, tried], seen.constants.take(near[tried], axis=1)
         caught[tried] = captured(system, *here, roots.x[:, tried], modes.take(tried))
 
     stuck = arrived & (growth > tiny) & (growth * stats.duration > _PATIENCE) & there.all(axis=0)
-    done = np.flatnonzero(stuck | ((growth <= tiny) & (caught | arrived | creeping)))
+    ends = stuck | ((growth <= tiny) & (caught | arrived | creeping))
+    if len(slow := np.flatnonzero(ends & roots.singular)):
+        ends[slow] = ~_leaks(system, roots.take(slow), seen.constants[:, near[slow]], modes.take(slow))
+    done = np.flatnonzero(ends)
     # A region within the error of a multiple root shows no more than the power law does.
     firm = caught & (abs(stats.x[:n] - root) > ARRIVED * reference).any(axis=0)
     critical = (creeping & ~firm & (-growth * approach.time[0] < _EXPONENTIAL))[done]
@@ -117,7 +130,15 @@ def _judge(seen: Observation, near: Ints, memory: Memory) -> Verdict:
     )
     roots, values = roots.take(done), modes.values[:, done]
     found = describe(
-        system, seen.controls, roots.x, absent[:, done], roots.jacobian, values, evidence, critical
+        system,
+        seen.controls,
+        seen.constants.take(near[done], axis=1),
+        roots.x,
+        absent[:, done],
+        roots.jacobian,
+        values,
+        evidence,
+        critical,
     )
     if stuck.any():
         saddles = np.flatnonzero(stuck[done])

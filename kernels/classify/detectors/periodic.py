@@ -7,7 +7,7 @@ draw it in. A doubling narrower than the tolerances below is missed, and a very 
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Bools, Complex, Floats, Ints, wrap
+from bifsweep.kernels.arrays import Bools, Complex, Floats, Ints, rank, wrap
 from bifsweep.kernels.classify.detector import Response, Verdict
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
@@ -16,7 +16,7 @@ from bifsweep.kernels.integrate.statistics import Statistics
 from bifsweep.kernels.linalg.matrices import eigenvalues
 from bifsweep.kernels.outcomes import Evidence, Reason, Regime
 from bifsweep.kernels.solvers import floquet
-from bifsweep.kernels.solvers.newton import find_roots
+from bifsweep.kernels.solvers.newton import roots_of_runs
 from bifsweep.kernels.solvers.return_map import Orbits, Period, keeps_sign
 from bifsweep.kernels.solvers.shooting import NEUTRAL, Shots, period_tolerance, shoot
 from bifsweep.kernels.systems.system import System
@@ -67,6 +67,8 @@ def examine(seen: Observation, _: None = None) -> Response:
         multipliers = eigenvalues(shots.derivative)
         conserved = shots.neutral & (abs(multipliers - 1) < _CONSERVED)
         multipliers[conserved] = 0.0
+        if shots.totals.any():
+            conserved |= rank(np.where(conserved, np.inf, abs(multipliers))) < shots.totals
         drawn = np.flatnonzero(_draws_in(system, shots, multipliers))
         which, shots = which[drawn], shots.take(drawn)
         found, sound = _describe(
@@ -142,7 +144,7 @@ def _at_rest(system: System, orbits: Orbits, swing: Floats, stats: Statistics, g
         return calm
     runs, gone = orbits.runs.take(calm), gone[:, calm]
     guess, scale = np.where(gone, 0.0, runs.states(system)), np.where(gone, 0.0, stats.size[:, calm])
-    root = find_roots(system, guess, scale, runs.constants, np.full(len(calm), _ITERATIONS))
+    root = roots_of_runs(system, guess, scale, runs.constants, np.full(len(calm), _ITERATIONS))
     return calm[root.found & runs.forcing(system, [root.x]).autonomous | (swing[calm] <= _STILL)]
 
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Bools, Complex, Floats, Ints, descending
+from bifsweep.kernels.arrays import Bools, Complex, Floats, Ints, descending, rank
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.linalg.matrices import eigenvalues
 from bifsweep.kernels.outcomes import Evidence, Reason, Regime
+from bifsweep.kernels.solvers import totals
 from bifsweep.kernels.solvers.modes import NEUTRAL
 from bifsweep.kernels.systems.system import System
 
@@ -17,6 +18,7 @@ ARRIVED = 1e-7
 def describe(
     system: System,
     controls: Controls,
+    constants: Floats,
     root: Floats,
     absent: Bools,
     jacobian: Floats,
@@ -24,24 +26,30 @@ def describe(
     evidence: Evidence | Ints,
     critical: Bools = np.False_,
 ) -> Findings:
-    """`values` are the eigenvalues; they are found anew where a state is absent."""
+    """`values` are the eigenvalues; they are found anew where a state is absent or a total is conserved."""
     found = Findings.of(system, Regime.EQUILIBRIUM, evidence, root)
     found.set_ranges(system, root, root, root, root == 0)
     # With nothing present, the absent populations are all there is to report.
     left_out = absent & controls.populations[:, None]
     left_out &= ~left_out.all(axis=0)
-    again = np.flatnonzero(absent.any(axis=0))
+    known = totals.count(totals.of_runs(system, constants, 1.0 * ~absent))
+    again = np.flatnonzero(absent.any(axis=0) | (known > 0))
     for pattern in np.unique(left_out[:, again], axis=1).T if len(again) else ():
         runs, kept = again[(left_out[:, again] == pattern[:, None]).all(axis=0)], np.flatnonzero(~pattern)
         values[:, runs] = np.nan
         values[: len(kept), runs] = eigenvalues(jacobian[np.ix_(kept, kept, runs)])
+    if system.modes:
+        # A run comes back to a surface on which it slides in a finite time, so that mode has no rate.
+        held, pull = system.holding(constants)
+        values[rank(abs(values + pull)) < held] = np.nan
     size = abs(values)
     tiny = NEUTRAL * np.fmax.reduce(size, axis=0)
-    conserved = (size <= tiny) & ~critical
+    explained = rank(size) < known if np.any(known) else np.zeros(size.shape, bool)
+    conserved = explained | (size <= tiny) & ~critical
     if controls.spectrum:
         found.spectrum = descending(np.where(conserved, 0.0, values.real))
     found.exponent = np.fmax.reduce(np.where(conserved, np.nan, values.real), axis=0)
     found.exponent[(conserved | np.isnan(size)).all(axis=0) & conserved.any(axis=0)] = 0.0
-    kinds = [found.exponent > tiny, critical, conserved.any(axis=0)]
+    kinds = [found.exponent > tiny, critical, (conserved & ~explained).any(axis=0)]
     found.reason = np.select(kinds, [Reason.UNSTABLE, Reason.CRITICAL, Reason.NEUTRAL], Reason.NONE)
     return found

@@ -22,8 +22,9 @@ from bifsweep.kernels.integrate.observers.crossings import Crossings, Section
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.statistics import Statistics
 from bifsweep.kernels.outcomes import Evidence
+from bifsweep.kernels.solvers import totals
 from bifsweep.kernels.solvers.modes import Modes
-from bifsweep.kernels.solvers.newton import Roots, find_roots
+from bifsweep.kernels.solvers.newton import Roots, roots_of_runs
 from bifsweep.kernels.systems.system import System
 
 # The sizes of the copies of a run that goes inward, and of one that goes outward. One lies behind the run.
@@ -74,7 +75,14 @@ def examine(seen: Observation, _: None = None) -> Response:
     done = np.flatnonzero(caught)
     roots, values = focus.roots.take(done), focus.modes.values[:, done]
     found = describe(
-        system, seen.controls, roots.x, stats.absent[:n, done], roots.jacobian, values, Evidence.WEAK_FOCUS
+        system,
+        seen.controls,
+        runs.constants[:, done],
+        roots.x,
+        stats.absent[:n, done],
+        roots.jacobian,
+        values,
+        Evidence.WEAK_FOCUS,
     )
     return Response(
         Verdict(which[done], found), Request(moves=(Move(which[moved], y[:, moved]),)), (which, steps)
@@ -101,7 +109,7 @@ def _suspected(seen: Observation) -> tuple[Ints, Bools]:
 def _find_focus(system: System, runs: Runs, stats: Statistics, outward: Bools) -> tuple[Ints, _Focus]:
     """The runs that circle a slow focus whose other modes are all fast."""
     n, middle = system.states, system.coordinates.as_seen((stats.low + stats.high) / 2, runs.constants)
-    roots = find_roots(
+    roots = roots_of_runs(
         system, middle, stats.newton_scale(system), runs.constants, np.full(len(runs), _ITERATIONS)
     )
     inside = ((stats.x_low <= roots.x) & (roots.x <= stats.x_high) | (roots.x == 0))[:n]
@@ -173,6 +181,7 @@ def _sample(
     state = (own / (stats.x_high - stats.x_low + _LEAST_RANGE * stats.size + TINY)[:n, of]).argmax(axis=0)
     centre = system.coordinates.from_states(modes.root, copies.constants)
     copies.y[:n] = system.coordinates.scaled_about(copies.y[:n], modes.root, shell, copies.constants)
+    totals.restore(system, copies)
     amplitude = np.minimum(shell * stats.swing[state, of], 1.0)
     copies.rtol = np.clip(
         _RESOLUTION * abs(focus.growth[of]) * amplitude, _TIGHTEST, _LOOSEST * controls.rtol

@@ -3,7 +3,7 @@
 import math
 
 from bifsweep.kernels.integrate.observers.crossings import CrossingRecord
-from bifsweep.kernels.integrate.observers.dense_output import accepted, cubic
+from bifsweep.kernels.integrate.observers.dense_output import REFUSED, accepted, cubic
 from bifsweep.kernels.jit.codegen.vector import WIDTH
 from bifsweep.kernels.jit.lanes import (
     bits,
@@ -12,9 +12,6 @@ from bifsweep.kernels.jit.lanes import (
     slot,
     spread,
 )
-
-# An error that refuses a step, and leaves the next one as long.
-_REFUSED = 1.0000001
 
 
 @kernel
@@ -45,7 +42,7 @@ def _cross(work: CrossingRecord, at: int) -> None:
     if work.crossings[at] == work.last_crossing[at]:
         work.until[at] = work.stop[at] = time
         work.level[at] = math.inf
-        work.error[at] = _REFUSED
+        work.error[at] = REFUSED
 
 
 @kernel

@@ -14,6 +14,8 @@ from bifsweep.kernels.jit.lanes import (
     kernel,
 )
 
+# An error that refuses a step, and leaves the next one nearly as long.
+REFUSED = 1.0000001
 # Three-point Gauss quadrature on [0, 1].
 GAUSS = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
 

@@ -28,6 +28,7 @@ _PARTIALS: dict[str, _Rule] = {
     "sqrt": lambda v, a: (0.5 / v,),
     "floor": lambda v, a: (0,),
     "heav": lambda v, a: (0,),
+    "defined": lambda v, a: (0,),
     "exp": lambda v, a: (_call("min", v, _STEEPEST),),
     "expm1": lambda v, a: (_call("min", v + 1, _STEEPEST),),
     "from_logarithm": lambda v, a, b: (v, 0),
@@ -46,6 +47,8 @@ _PARTIALS: dict[str, _Rule] = {
     "erf": lambda v, a: (2 / sqrt(pi) * _call("exp", -(a * a)),),
     "erfc": lambda v, a: (-2 / sqrt(pi) * _call("exp", -(a * a)),),
 }
+# Their derivative at zero is infinite, and must not count where the argument stays there.
+_ROOTS = ("sqrt", "power")
 _ARITHMETIC = ("add", "sub", "mul", "div", "neg", "abs")
 
 
@@ -80,7 +83,10 @@ def directional(roots: Sequence[Node], direction: Mapping[Node, Node]) -> list[N
             # In this order, the square of a huge denominator never forms.
             rate[node] = (rates[0] - node * rates[1]) * (1 / node.arguments[1])
         else:
-            rate[node] = sum((r * partial for r, partial in zip(rates, partials(node), strict=True)), zero)
+            terms = [r * partial for r, partial in zip(rates, partials(node), strict=True)]
+            if node.operation in _ROOTS and rates[0].operation != "number":
+                terms[0] = _call("choose", rates[0], terms[0], zero)
+            rate[node] = sum(terms, zero)
     return [rate[root] for root in roots]
 
 
@@ -106,7 +112,8 @@ def _term_sizes(roots: Sequence[Node], sizes: Mapping[Node, Node]) -> dict[Node,
             total = node.graph.number(0) if node.operation in _ARITHMETIC else abs(node)
             for argument, partial in zip(node.arguments, partials(node), strict=True):
                 if is_sum or argument not in fixed:
-                    total = total + size[argument] * abs(partial)
+                    part = size[argument] * abs(partial)
+                    total += _call("choose", size[argument], part, 0) if node.operation in _ROOTS else part
             size[node] = total
     return size
 

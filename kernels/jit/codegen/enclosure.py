@@ -153,6 +153,8 @@ _RULES: dict[str, Callable[..., _Model]] = {
     **dict.fromkeys(("sin", "cos"), _wave),
     **dict.fromkeys(("min", "max"), _extreme),
     **dict.fromkeys(("heav", "floor"), _step),
+    # Where a value is lost in the box, its own bound is lost too.
+    "defined": lambda node, x: _sum(node),
     "mul": _product,
     "div": _quotient,
     "power": _power,

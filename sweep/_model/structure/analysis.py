@@ -14,12 +14,15 @@ from bifsweep._model.expressions.symbolic import Symbolic
 from bifsweep._model.expressions.syntax import plain
 from bifsweep._model.spec import Spec
 from bifsweep._model.structure.growth import GrowthRates
+from bifsweep._model.structure.sinks import frozen, inputs_of
 from bifsweep._model.structure.timing import Timing
 
 
 @dataclass(frozen=True)
 class Analysis:
+    # With its counters standing still, as labels and diagrams see it; and as it was written.
     symbolic: Symbolic
+    written: Symbolic
     growth: GrowthRates
     warnings: tuple[str, ...]
 
@@ -49,10 +52,22 @@ def analyse(spec: Spec, origin: str) -> Analysis:
         symbolic = Symbolic(
             time, states, tuple(defaults), equations, timing.switches, timing.periods, forcing_period
         )
-        growth = GrowthRates(symbolic, [x.name in spec.angles for x in states])
+        counters = [i for i, name in enumerate(spec.equations) if name in spec.counters]
+        _check_counters(symbolic, counters)
+        labelled = frozen(symbolic, counters)
+        growth = GrowthRates(labelled, [x.name in spec.angles for x in states])
         # Now, so that a fault is reported with the model's place.
         growth.at(np.reshape([*defaults.values()], (-1, 1)))
-    return Analysis(symbolic, growth, _unsolved_warnings(symbolic, timing.unsolved, origin))
+    return Analysis(labelled, symbolic, growth, _unsolved_warnings(symbolic, timing.unsolved, origin))
+
+
+def _check_counters(model: Symbolic, counters: list[int]) -> None:
+    for i, inputs in enumerate(inputs_of(model) if counters else ()):
+        if i not in counters and (fed := sorted(inputs.intersection(counters))):
+            raise BifsweepError(
+                f"the counter {model.states[fed[0]].name} is in the equation for {model.states[i].name}, so the "
+                "label depends on it. Remove it from `counters`."
+            )
 
 
 def _check_period(period: sympy.Expr, varies: Dependence, at_defaults: Point) -> None:

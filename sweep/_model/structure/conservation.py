@@ -6,16 +6,18 @@ analysis in biochemical networks" (2004). A total that is found is conserved. On
 identity between functions, such as sin^2 + cos^2 = 1, or between different nonlinear denominators.
 """
 
+import random
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from math import isfinite, nan, prod
 
 import numpy as np
-from sympy import QQ, Expr, Symbol
+from sympy import QQ, Expr, S, Symbol
 from sympy.polys.matrices import DomainMatrix
 
+from bifsweep._model.expressions.algebra import divide, multiply, negate, number, subtract
 from bifsweep._model.expressions.numeric import Point
 from bifsweep._model.expressions.symbolic import Symbolic
 from bifsweep._model.structure.expansion import Expansion, Monomial, Polynomial
@@ -24,6 +26,14 @@ from bifsweep._model.structure.expansion import Expansion, Monomial, Polynomial
 _REMEMBERED = 1 << 14
 # A higher power is rounded, or its digits would fill the memory.
 _EXACT_POWER = 100
+# With more states, weights that are expressions could swell, so only totals with numbers for weights are
+# general.
+_MOST_SYMBOLIC = 60
+
+# The weight of each state that has one.
+Total = dict[int, Expr]
+# For each state, a coefficient's value at one point, and its expression.
+_Row = dict[int, tuple[Fraction, Expr]]
 
 
 class Conservation:
@@ -46,25 +56,80 @@ class Conservation:
         """
         return self._at(tuple(dict.fromkeys(map(tuple, parameters))))
 
-    def _null_space(self, sets: tuple[tuple[float, ...], ...]) -> np.ndarray:
-        possible, rows = set(range(self._states)), list[dict[int, Fraction]]()
-        for values in sets:
-            exact = _Exact(dict(zip(self._parameters, values, strict=True)), self._expansion.fixed)
-            for term in self._terms:
-                row = {
-                    i: weight for i in possible.intersection(term) if (weight := exact.polynomial(term[i]))
+    @cached_property
+    def general(self) -> list[Total]:
+        """Those that hold at any parameters. Their weights may be expressions in these, as volumes and yields are."""
+        one, other = (self._basis([_arbitrary(seed)]) for seed in range(2))
+        if one == other or self._states > _MOST_SYMBOLIC:
+            return [{i: number(weight) for i, weight in total.items()} for total in one if total in other]
+        return self._symbolic_basis(sorted({i for total in one for i in total}))
+
+    def _symbolic_basis(self, states: list[int]) -> list[Total]:
+        """Gauss and Jordan's elimination on expressions. Their values at one arbitrary point tell which are zero."""
+        value, reduced = _arbitrary(0), dict[int, _Row]()
+        for term in self._terms:
+            row = {i: (value(term[i]), self._expansion.expression(term[i])) for i in states if i in term}
+            for pivot, earlier in reduced.items():
+                row = _without(row, pivot, earlier)
+            if row:
+                reduced = {pivot: _without(earlier, max(row), row) for pivot, earlier in reduced.items()} | {
+                    max(row): row
                 }
+        return [
+            {i: S.One} | {k: negate(divide(row[i][1], row[k][1])) for k, row in reduced.items() if i in row}
+            for i in states
+            if i not in reduced
+        ]
+
+    def _null_space(self, sets: tuple[tuple[float, ...], ...]) -> np.ndarray:
+        points = (dict(zip(self._parameters, values, strict=True)) for values in sets)
+        basis = self._basis(_Exact(point, self._expansion.fixed).polynomial for point in points)
+        return np.array([[total.get(i, 0) for i in range(self._states)] for total in basis], float).reshape(
+            -1, self._states
+        )
+
+    def _basis(self, points: Iterable[Callable[[Polynomial], Fraction]]) -> list[dict[int, Fraction]]:
+        possible, rows = set(range(self._states)), list[dict[int, Fraction]]()
+        for value in points:
+            for term in self._terms:
+                row = {i: weight for i in possible.intersection(term) if (weight := value(term[i]))}
                 # A term in one equation alone rules that state out, which settles most models at once.
                 if len(row) == 1:
                     possible -= set(row)
                 elif row:
                     rows.append(row)
                 if not possible:
-                    return np.zeros((0, self._states))
+                    return []
         rows += [{i: Fraction(1)} for i in range(self._states) if i not in possible]
         entries = {k: {i: QQ(*w.as_integer_ratio()) for i, w in row.items()} for k, row in enumerate(rows)}
         basis = DomainMatrix(entries, (len(rows), self._states), QQ).nullspace().rref()[0]
-        return np.array(basis.to_list(), float).reshape(-1, self._states)
+        return [
+            {i: Fraction(w.numerator, w.denominator) for i, w in enumerate(row) if w}
+            for row in basis.to_list()
+        ]
+
+
+def _arbitrary(seed: int) -> Callable[[Polynomial], Fraction]:
+    """Each factor gets a value of its own, so what cancels there cancels at any parameters."""
+
+    def factor(key: int, power: Fraction) -> Fraction:
+        value = Fraction(random.Random(f"{seed} {key} {power.denominator}").getrandbits(40) + 1)
+        return value**power.numerator if abs(power.numerator) < _EXACT_POWER else value + power
+
+    return lambda polynomial: sum(
+        (w * prod(factor(*pair) for pair in m) for m, w in polynomial.items()), Fraction()
+    )
+
+
+def _without(row: _Row, pivot: int, other: _Row) -> _Row:
+    if pivot not in row:
+        return row
+    share, factor = row[pivot][0] / other[pivot][0], divide(row[pivot][1], other[pivot][1])
+    row = dict(row)
+    for i, (value, expr) in other.items():
+        old_value, old = row.get(i, (Fraction(), S.Zero))
+        row[i] = old_value - share * value, subtract(old, multiply(factor, expr))
+    return {i: entry for i, entry in row.items() if entry[0]}
 
 
 class _Exact:

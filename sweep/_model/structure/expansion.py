@@ -8,7 +8,9 @@ from math import prod
 
 from sympy import Expr, Symbol
 
-from bifsweep._model.expressions.algebra import Dependence
+from bifsweep._model.expressions.algebra import Dependence, add, multiply
+from bifsweep._model.expressions.algebra import number as exact
+from bifsweep._model.expressions.algebra import power as raised
 
 # Factors by their numbers, each with its power; and such products, each with its coefficient.
 Monomial = frozenset[tuple[int, Fraction]]
@@ -30,6 +32,7 @@ class Expansion:
         # Factors that depend on parameters alone, and sums that stand as factors.
         self.fixed: dict[int, Expr] = {}
         self._sums: dict[int, Polynomial] = {}
+        self._factors: dict[int, Expr] = dict(enumerate(states))
 
     def of(self, expr: Expr) -> Polynomial:
         if expr not in self._known:
@@ -69,9 +72,16 @@ class Expansion:
 
     def _number(self, expr: Expr, key: object) -> int:
         number = self._numbers.setdefault(key, len(self._numbers))
+        self._factors.setdefault(number, expr)
         if not self._varies(expr):
             self.fixed[number] = expr
         return number
+
+    def expression(self, polynomial: Polynomial) -> Expr:
+        def term(monomial: Monomial, weight: Fraction) -> Expr:
+            return multiply(exact(weight), *(raised(self._factors[k], exact(p)) for k, p in sorted(monomial)))
+
+        return add(*(term(m, polynomial[m]) for m in sorted(polynomial, key=sorted)))
 
     def reduced(self, polynomial: Polynomial) -> Polynomial:
         """With x/(k + x) written as 1 - k/(k + x), so that fractions which add up to 1 cancel."""
@@ -99,6 +109,19 @@ class Expansion:
                     reduce(_product, [{monomial: 1 / below[alone]}, _factor(last, -1), state])
                 )
         return None
+
+
+def quotient(above: Polynomial, below: Polynomial, state: int) -> Polynomial | None:
+    """Long division by a polynomial that has the state in one term, to the first power. None if a rest is left."""
+    ((leading, weight),) = ((term, weight) for term, weight in below.items() if state in dict(term))
+    inverse, result = {frozenset((k, -power) for k, power in leading): 1 / weight}, Polynomial()
+    while top := {term: w for term, w in above.items() if dict(term).get(state, 0) >= 1}:
+        part = _product(top, inverse)
+        result, above = (
+            _sum([result, part]),
+            _sum([above, _product({_ONE: Fraction(-1)}, _product(part, below))]),
+        )
+    return None if above else result
 
 
 def _factor(number: int, power: Fraction | int = 1) -> Polynomial:

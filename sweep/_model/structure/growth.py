@@ -13,6 +13,7 @@ from bifsweep._model.expressions.algebra import Dependence, add, apply, multiply
 from bifsweep._model.expressions.numeric import Point, on_arrays
 from bifsweep._model.expressions.singularities import simple_zero
 from bifsweep._model.expressions.symbolic import Choose, Symbolic
+from bifsweep._model.structure.signs import is_zero_at
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Rates:
     per_capita: tuple[Expr | None, ...]
     # Whether some state divides its own equation, which marks a model of populations.
     self_dividing: bool
+    # States that have no g, since they are under a root: they can reach zero in a finite time, and stay.
+    absorbing: tuple[int, ...]
 
 
 class GrowthRates:
@@ -39,7 +42,7 @@ class GrowthRates:
         if not self._exponents:
             return {self._rates(b"", {}): np.arange(count)}
         exponents = np.array([on_arrays(exponent, values) for exponent in self._exponents])
-        kinds = (exponents >= 0).astype(np.int8) + (exponents >= 1)
+        kinds = (exponents >= 0).astype(np.int8) + (exponents > 0) + (exponents >= 1)
         distinct, first, kind = np.unique(kinds, axis=1, return_index=True, return_inverse=True)
         rates = [
             self._rates(key.tobytes(), {symbol: row[column] for symbol, row in values.items()})
@@ -60,7 +63,8 @@ class GrowthRates:
             ]
             dividing = (pair for pair, rate in zip(pairs, rates, strict=True) if rate is not None)
             plainly = any(growth.rate(*pair, through_functions=False) is not None for pair in dividing)
-            self._known[kind] = Rates(tuple(rates), plainly)
+            absorbing = tuple(i for i, rate in enumerate(rates) if rate is None and growth.absorbs(*pairs[i]))
+            self._known[kind] = Rates(tuple(rates), plainly, absorbing)
         return self._known[kind]
 
 
@@ -89,6 +93,13 @@ class _Growth:
             None
             if any(self.holds(pole, x) and at_zero(pole) == 0 for pole in self._find_poles(rate))
             else rate
+        )
+
+    def absorbs(self, equation: Expr, x: sympy.Symbol) -> bool:
+        powers = [part for part in subexpressions(equation) if part.is_Pow and self.holds(part.base, x)]
+        exponents = {part.exp: self.at(part.exp) for part in powers if not self._mask(part.exp)}
+        return any(0 <= value < 1 for value in exponents.values()) and is_zero_at(
+            equation, exponents | {x: 0.0}
         )
 
     def holds(self, expr: Expr, x: sympy.Symbol) -> bool:

@@ -47,6 +47,11 @@ def compartments(model: Symbolic, parameters: Sequence[Interval], candidates: Se
     return [feed_each_other and x in non_negative for x in model.states]
 
 
+def is_zero_at(expr: Expr, values: Mapping[Expr, float]) -> bool:
+    """Whether it is zero where some of its parts have these values, whatever the others are."""
+    return _Bounds({part: (value, value) for part, value in values.items()})(expr) == _ZERO
+
+
 def _largest(states: set[Expr], passing: Callable[[set[Expr]], set[Expr]]) -> set[Expr]:
     """The largest subset whose members all pass, given that they all do."""
     while (fewer := passing(states)) != states:

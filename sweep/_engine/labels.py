@@ -1,0 +1,75 @@
+"""The kernels' labels, completed by what only the model knows: its populations, totals, counters and sinks."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bifsweep._engine.forms import Form
+from bifsweep.kernels.arrays import Floats, Ints
+from bifsweep.kernels.classify.accumulation import accumulates
+from bifsweep.kernels.classify.findings import Findings
+from bifsweep.kernels.classify.scheduler import label
+from bifsweep.kernels.integrate.controls import Controls
+from bifsweep.kernels.outcomes import Evidence, Reason, Regime
+
+
+def labelled(
+    form: Form, parameters: Floats, starts: Floats, controls: Controls, t_start: Floats | float
+) -> dict[str, Any]:
+    """The variables of a result. A counter keeps its start."""
+    model, times = form.model, np.broadcast_to(t_start, starts.shape[1])
+    sinks = model._sinks if len(model._sinks) + len(form.still) < len(starts) else ()
+    findings = (_with_sinks if sinks else _label)(form, parameters, starts, controls, times)
+    found, still = form.own_findings(parameters, vars(findings)), list(form.still)
+
+    regime, reason, survives = found["regime"], found["reason"], found["survives"]
+    survives |= ~controls.populations[:, None]
+    regime[(regime == Regime.EQUILIBRIUM) & ~np.delete(survives, still, axis=0).any(axis=0)] = (
+        Regime.EXTINCTION
+    )
+    if members := [i for total in model._conservation.general for i in total if i not in still]:
+        family = np.isin(regime, (Regime.EQUILIBRIUM, Regime.PERIODIC)) & (
+            found["maximum"][members] != 0
+        ).any(axis=0)
+        reason[family & (reason == Reason.NONE)] = Reason.NEUTRAL
+    for name in ("final", "minimum", "maximum", "mean", "lowest"):
+        found[name][still] += starts[still]
+    return found
+
+
+def _label(form: Form, parameters: Floats, starts: Floats, controls: Controls, times: Floats) -> Findings:
+    starts = form.starts(parameters, starts)
+    if form.still:
+        # At zero, a state that stands still is absent, and takes no part in any test.
+        starts = np.where(np.isin(np.arange(len(starts)), form.still)[:, None], 0.0, starts)
+    return label(
+        form.system,
+        parameters,
+        starts,
+        replace(controls, populations=form.optional(controls.populations)),
+        times,
+    )
+
+
+def _with_sinks(
+    form: Form, parameters: Floats, starts: Floats, controls: Controls, times: Floats
+) -> Findings:
+    """The other states settle first. Only where no sink then gains or loses for ever does the whole model run."""
+    sinks = list(form.model._sinks)
+    findings = _label(replace(form, still=(*form.still, *sinks)), parameters, starts, controls, times)
+    diverges = accumulates(form.system, parameters, findings, sinks, controls)
+
+    ended: Ints = np.flatnonzero(diverges)
+    findings.final[sinks] = np.nan
+    verdict = Findings.of(
+        form.system, Regime.DIVERGED, Evidence.SINK, findings.final[:, ended], Reason.UNBOUNDED
+    )
+    verdict.steps, verdict.decided_at = findings.steps[ended], findings.decided_at[ended]
+    findings.put(ended, verdict)
+
+    again = np.flatnonzero(~diverges & (findings.regime != Regime.UNDECIDED))
+    whole = _label(form, parameters[:, again], starts[:, again], controls, times[again])
+    whole.steps += findings.steps[again]
+    findings.put(again, whole)
+    return findings
