@@ -1,0 +1,1 @@
+"""Compares the labels of the engine with those of an independent reference."""

@@ -1,0 +1,1 @@
+"""A slow, cautious labeller. It shares no code with the engine, and must not import bifsweep."""
