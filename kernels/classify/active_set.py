@@ -46,6 +46,9 @@ class ActiveSet(Batch):
     extra_steps: Floats
     lowest: Floats
     was_stiff: Bools
+    # Crossings in segments whose returns jumped about, and the run's steps after the last of those.
+    irregular_laps: Floats
+    irregular_steps: Floats
 
     @classmethod
     def start(cls, system: System, runs: Runs, method: str, memories: Memories) -> Self:
@@ -61,6 +64,8 @@ class ActiveSet(Batch):
             moved=np.zeros(count, bool),
             extra_steps=np.zeros(count),
             lowest=runs.states(system)[: system.states],
+            irregular_laps=np.zeros(count),
+            irregular_steps=np.zeros(count),
             was_stiff=runs.stiff.copy(),
         )
 

@@ -10,6 +10,7 @@ from bifsweep.kernels.arrays import Bools, Floats, Ints
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
+from bifsweep.kernels.integrate.observers.crossings import Section
 from bifsweep.kernels.systems.system import System
 
 
@@ -19,10 +20,11 @@ class Verdict(NamedTuple):
 
 
 class Move(NamedTuple):
-    """Some runs, and the y at which they go on. The clock stays."""
+    """Some runs, and the y at which they go on. The clock stays, unless they have a new `t`."""
 
     which: Ints
     y: Floats
+    t: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -31,9 +33,11 @@ class Request:
 
     loosest_rtol: Floats | float = np.inf
     longest_stiff_step: Floats | float = np.inf
-    # A count of steps that the segment must not pass.
+    # The segment must end once so many steps are spent.
     pause_at: Floats | float = np.inf
     keep_section: Bools = False
+    # A section to use, wherever its level is finite.
+    section: Section | None = None
     moves: tuple[Move, ...] = ()
 
     def __and__(self, other: "Request") -> "Request":
@@ -43,6 +47,7 @@ class Request:
             np.minimum(self.longest_stiff_step, other.longest_stiff_step),
             np.minimum(self.pause_at, other.pause_at),
             self.keep_section | other.keep_section,
+            self.section or other.section,
             self.moves + other.moves,
         )
 

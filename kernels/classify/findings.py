@@ -13,7 +13,7 @@ from bifsweep.kernels.systems.system import System
 
 @dataclass
 class Findings(Batch):
-    """The fields, all but `final_time`, are the variables of a result."""
+    """The fields, all but the last two, are the variables of a result."""
 
     regime: Ints
     reason: Ints
@@ -31,10 +31,12 @@ class Findings(Batch):
     exponent_error: Floats
     spectrum: Floats
     decided_at: Floats
-    # When the run is at `final`, where that matters to the equations.
-    final_time: Floats
     steps: Floats
     stiff: Bools
+    # When the run is at `final`, where that matters to the equations; and the steps of an irregular
+    # transient.
+    final_time: Floats
+    irregular_steps: Floats
 
     @classmethod
     def of(
@@ -63,7 +65,7 @@ class Findings(Batch):
                 name: np.full(shape[1], np.nan)
                 for name in ("period", "exponent", "exponent_error", "decided_at")
             },
-            **{name: np.zeros(shape[1]) for name in ("locking", "steps")},
+            **{name: np.zeros(shape[1]) for name in ("locking", "steps", "irregular_steps")},
         )
 
     def set_ranges(self, system: System, low: Floats, high: Floats, mean: Floats, gone: Bools) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Bools, Floats, wrap
+from bifsweep.kernels.arrays import Floats, wrap
 from bifsweep.kernels.classify.active_set import REMEMBERED, ActiveSet
 from bifsweep.kernels.classify.detector import Request
 from bifsweep.kernels.classify.observation import Observation
@@ -23,19 +23,34 @@ def prepare(seen: Observation, active: ActiveSet, request: Request) -> None:
     runs = active.runs
     active.pause_at, active.moved = np.full(len(runs), request.pause_at), np.zeros(len(runs), bool)
     new = sections.choose(seen.system, runs, seen.stats, seen.forcing, seen.number)
-    for which, y in request.moves:
+    for which, y, t in request.moves:
         runs.y[: len(y), which], active.moved[which] = y, True
+        if t is not None:
+            runs.t[which] = t
+    if request.moves:
+        # A section that is a phase lies just ahead of where the run now is.
+        new = sections.choose(seen.system, runs, seen.stats, seen.forcing, seen.number).where(
+            new.wrap > 0, new
+        )
     totals.restore(seen.system, runs)
-    _choose_sections(seen, active, new, request.keep_section)
+    _choose_sections(seen, active, new, request)
     runs.rtol = np.minimum(_tolerance(seen), request.loosest_rtol)
     _choose_methods(seen, active)
     runs.longest = Runs.longest_step(seen.system, runs.constants, seen.controls, seen.forcing.autonomous)
     runs.longest = np.minimum(runs.longest, np.where(runs.stiff, request.longest_stiff_step, np.inf))
 
 
-def _choose_sections(seen: Observation, active: ActiveSet, new: Section, keep: Bools) -> None:
+def _choose_sections(seen: Observation, active: ActiveSet, new: Section, request: Request) -> None:
     system, runs = seen.system, active.runs
-    kept = sections.still_serves(system, active.section, new, seen.stats, seen.number, keep) & ~active.moved
+    old, asked = active.section, request.section
+    kept = sections.still_serves(system, old, new, seen.stats, seen.number, request.keep_section)
+    if asked:
+        pinned = np.isfinite(asked.level)
+        new, kept = (
+            asked.where(pinned, new),
+            np.where(pinned, (old.state == asked.state) & (old.level == asked.level), kept),
+        )
+    kept &= ~active.moved
     active.section = sections.carried_on(system, runs, active.section, seen.stats.crossings).where(kept, new)
     active.earlier, which = np.full_like(active.earlier, np.nan), np.flatnonzero(kept & seen.open)
     active.earlier[..., which] = seen.returns(which, REMEMBERED)
@@ -52,8 +67,8 @@ def _tolerance(seen: Observation) -> Floats:
 
 
 def _choose_methods(seen: Observation, active: ActiveSet) -> None:
-    runs, stats, was_stiff = active.runs, seen.stats, active.runs.stiff.copy()
+    runs, stats = active.runs, seen.stats
     slow = seen.open & (runs.steps >= _STIFF_STEPS) & (stats.steps > _SLOW_RETURN * stats.crossings)
     pace = stats.duration / stats.steps
-    active.stiffness.review(seen.system, runs, seen.controls.method, pace, slow, seen.cut_short)
-    active.was_stiff |= was_stiff & runs.stiff
+    active.was_stiff |= runs.stiff
+    active.stiffness.hand_over(seen.system, runs, seen.controls.method, pace, slow)

@@ -47,19 +47,31 @@ class Observation:
             runs,
             controls,
             steps=np.minimum(
-                active.segment_steps(), np.minimum(active.pause_at, controls.max_steps) - runs.steps
+                active.segment_steps(),
+                np.minimum(active.pause_at, controls.max_steps) - runs.steps - active.extra_steps,
             ),
             until=np.minimum(np.maximum(_TIME_GROWTH * runs.t, _FIRST_TICKS * runs.tick), END_OF_TIME),
             observers=[self._crossings, ranges],
         )
+        self._extra_steps = active.extra_steps
         self.status, self._sliding = segment.status, segment.sliding
         self.stats = stats = Statistics.of(system, runs, segment, ranges, self._crossings.count)
         self.forcing = runs.forcing(system, [stats.x, stats.x_low, stats.x_high])
         # Whether the segment ended for its time and not for its steps.
         self.cut_short = segment.status == Status.ARRIVED
+        active.stiffness.take_back(runs, controls.method, stats.duration / stats.steps, self.cut_short)
         self.mature = (runs.steps >= _MATURE_STEPS) | (number >= _MATURE_ROUNDS) | self.cut_short
         # The runs that have no verdict yet. A detector leaves the others alone.
         self.open = np.ones(len(runs), bool)
+
+    @property
+    def spent(self) -> Floats:
+        """The steps that count against each run's budget: its own, and those of the detectors so far."""
+        return self.runs.steps + self._extra_steps
+
+    @property
+    def left(self) -> Floats:
+        return np.maximum(self.controls.max_steps - self.spent, 0.0)
 
     @cached_property
     def constants(self) -> Floats:

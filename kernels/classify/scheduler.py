@@ -8,17 +8,21 @@ from dataclasses import replace
 import numpy as np
 
 from bifsweep.kernels.arrays import Floats, Ints
-from bifsweep.kernels.classify import next_segment
+from bifsweep.kernels.classify import last_check, next_segment, sensitivity
 from bifsweep.kernels.classify.active_set import ActiveSet, Memories
 from bifsweep.kernels.classify.detector import Detector, Request, Verdict
 from bifsweep.kernels.classify.detectors import (
     aperiodic,
     breakdown,
     budget,
+    bursting,
     collapse,
+    dead_transients,
+    deepening,
     equilibrium,
     heteroclinic,
     periodic,
+    slow_drift,
     weak_focus,
 )
 from bifsweep.kernels.classify.findings import Findings
@@ -30,7 +34,8 @@ from bifsweep.kernels.outcomes import Evidence, Reason, Regime
 from bifsweep.kernels.systems.system import System
 
 # The first verdict on a run counts. A run that broke down has nothing to show; then come the simpler
-# attractors, whose evidence is firmer and cheaper; and the budget ends only what nothing else has claimed.
+# attractors, whose evidence is firmer and cheaper; then those that only help a run on its way; and the budget
+# ends only what nothing else has claimed.
 DETECTORS = (
     Detector("breakdown", breakdown.examine),
     Detector("equilibrium", equilibrium.examine, equilibrium.Memory.none),
@@ -38,7 +43,11 @@ DETECTORS = (
     Detector("periodic", periodic.examine),
     Detector("weak_focus", weak_focus.examine),
     Detector("aperiodic", aperiodic.examine, aperiodic.Memory.none),
-    Detector("heteroclinic", heteroclinic.examine),
+    Detector("heteroclinic", heteroclinic.examine, heteroclinic.Memory.none),
+    Detector("deepening", deepening.examine, deepening.Memory.none),
+    Detector("dead_transients", dead_transients.examine, dead_transients.Memory.none),
+    Detector("bursting", bursting.examine, bursting.Memory.none),
+    Detector("slow_drift", slow_drift.examine, slow_drift.Memory.none),
     Detector("budget", budget.examine),
 )
 # Where nothing attracts, the transient's error stays in the result, so such a run is repeated at this.
@@ -51,8 +60,8 @@ def label(
 ) -> Findings:
     times = np.broadcast_to(t_start, starts.shape[1])
 
-    def again(which: Ints, controls: Controls) -> Findings:
-        return _settle(system, parameters[:, which], starts[:, which], times[which], controls)
+    def again(which: Ints, controls: Controls, spent: Floats | float = 0.0) -> Findings:
+        return _settle(system, parameters[:, which], starts[:, which], times[which], controls, spent)
 
     findings = _settle(system, parameters, starts, times, controls)
     if controls.method == "rk4":
@@ -61,8 +70,8 @@ def label(
         findings.regime[broken] = breakdown.regime_of(findings.reason[broken])
     elif controls.rtol > _NEUTRAL_RTOL:
         neutral = np.flatnonzero((findings.reason == Reason.NEUTRAL) & (findings.steps > 0))
-        tighter = again(neutral, replace(controls, rtol=_NEUTRAL_RTOL))
-        tighter.steps += findings.steps[neutral]
+        tighter = again(neutral, replace(controls, rtol=_NEUTRAL_RTOL), findings.steps[neutral])
+        findings.steps[neutral] = tighter.steps
         decided = np.flatnonzero(tighter.regime != Regime.UNDECIDED)
         findings.put(neutral[decided], tighter.take(decided))
     return findings
@@ -74,18 +83,33 @@ def begin(system: System, runs: Runs, controls: Controls) -> ActiveSet:
 
 
 def _settle(
-    system: System, parameters: Floats, starts: Floats, times: Floats, controls: Controls
+    system: System,
+    parameters: Floats,
+    starts: Floats,
+    times: Floats,
+    controls: Controls,
+    spent: Floats | float = 0.0,
 ) -> Findings:
     findings = Findings.of(system, Regime.PENDING, Evidence.NONE, starts)
     if not starts.shape[1]:
         return findings
     active = begin(system, Runs.start(system, parameters, starts, controls, times), controls)
+    active.extra_steps += spent
     resting = equilibrium.at_the_start(system, active.runs, controls)
     _record(active, resting, findings)
     parts, number = [active.take(np.delete(active.cell, resting.which))], 0
     while parts := ActiveSet.regroup(system, parts):
         parts = [_round(Observation(system, controls, part, number), part, findings) for part in parts]
         number += 1
+
+    settled = np.isin(findings.regime, (Regime.EQUILIBRIUM, Regime.PERIODIC)) & (
+        findings.reason == Reason.NONE
+    )
+    if len(asked := np.flatnonzero(settled & (findings.irregular_steps > 0))):
+        runs = Runs.start(system, parameters[:, asked], starts[:, asked], controls, times[asked])
+        chaotic = sensitivity.is_sensitive(system, runs, findings.take(asked), controls)
+        findings.reason[asked[chaotic]] = Reason.CHAOTIC_TRANSIENT
+        findings.steps[asked] += runs.steps
     return findings
 
 
@@ -100,14 +124,29 @@ def _round(seen: Observation, active: ActiveSet, findings: Findings) -> ActiveSe
             active.extra_steps[response.spent[0]] += response.spent[1]
         if response.request:
             request &= response.request
-        if response.verdict:
-            _record(active, response.verdict, findings)
-            seen.open[response.verdict.which] = False
+        if response.verdict and len(response.verdict.which):
+            verdict = _checked(seen, response.verdict)
+            _record(active, verdict, findings)
+            seen.open[verdict.which] = False
         if not seen.open.any():
             break
     else:
+        wandering = seen.recurrence.irregular & ~seen.recurrence.promising
+        active.irregular_laps += np.where(wandering, seen.stats.crossings, 0.0)
+        wandering &= active.irregular_laps >= sensitivity.LAPS
+        active.irregular_steps = np.where(wandering, active.runs.steps, active.irregular_steps)
         next_segment.prepare(seen, active, request)
     return active.take(np.flatnonzero(seen.open))
+
+
+def _checked(seen: Observation, verdict: Verdict) -> Verdict:
+    """The part of a verdict that passes the last check."""
+    which, found = verdict
+    context = seen.constants[:, which], seen.stats.peak[:, which], seen.forcing.autonomous[which]
+    sound = last_check.passes(seen.system, found, *context, seen.controls.populations)
+    if not sound.all():
+        which, found = which[sound], found.take(np.flatnonzero(sound))
+    return Verdict(which, found)
 
 
 def _record(active: ActiveSet, verdict: Verdict, findings: Findings) -> None:
@@ -116,4 +155,5 @@ def _record(active: ActiveSet, verdict: Verdict, findings: Findings) -> None:
         found.lowest = np.fmin(active.lowest[:, which], found.minimum)
         found.decided_at, found.stiff = runs.t[which], (active.was_stiff | runs.stiff)[which]
         found.steps = runs.steps[which] + active.extra_steps[which]
+        found.irregular_steps = active.irregular_steps[which]
         findings.put(active.cell[which], found)

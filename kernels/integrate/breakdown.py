@@ -3,6 +3,8 @@
 import numpy as np
 
 from bifsweep.kernels.arrays import Ints
+from bifsweep.kernels.integrate.advance import advance
+from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.workspace import Status
 from bifsweep.kernels.outcomes import Reason
@@ -16,15 +18,25 @@ BREAKDOWNS = (*DIVERGENCE, Reason.NOT_FINITE, Reason.STEP_TOO_SMALL)
 _EXPLOSIVE = 1e12
 # A step that leaves the equations' domain is refused, so the run stalls inside it, within this share of t.
 _JUST_AHEAD = 1e-9
+_FURTHER_STEPS = 200
 
 
-def explain(system: System, runs: Runs, status: Ints) -> Ints:
+def explain(system: System, runs: Runs, status: Ints, controls: Controls) -> Ints:
     """The reason for each run that escaped or stalled."""
     slope = system.slopes(runs.y, runs.constants)
     can_grow = system.additive[:, None] | system.per_capita[:, None] & (runs.peak_size(system) > 0)
     rate = np.where(can_grow, system.growth_rates(runs.y, runs.constants), 0.0)
     at_peak = system.coordinates.height(runs.y) >= runs.peak
-    blows_up = (at_peak & (rate * runs.t > _EXPLOSIVE)).any(axis=0)
+    explosive = at_peak & (rate * runs.t > _EXPLOSIVE)
+    if len(which := np.flatnonzero(explosive.any(axis=0) & (status == Status.STALLED))):
+        # A steep but finite peak outruns t as well. With t afresh, the state turns round.
+        some = runs.take(which)
+        some.t, some.h = some.t * system.clock, 1 / rate[:, which].max(axis=0)
+        advance(system, some, controls.adaptive(), steps=_FURTHER_STEPS)
+        explosive[:, which] &= ~(
+            system.coordinates.height(some.y) < system.coordinates.height(runs.y[:, which])
+        )
+    blows_up = explosive.any(axis=0)
     ahead = system.slopes(runs.y + _JUST_AHEAD * runs.t * slope, runs.constants)
     return np.select(
         [blows_up, status == Status.ESCAPED, ~np.isfinite(slope + ahead).all(axis=0)],

@@ -12,6 +12,11 @@ _ROUNDING = 1e-15
 _TINY = 1e-280
 # A step under this share of t has few digits left of its own.
 _SHORTEST_STEP = 1e-12
+# What a state at exact zero is measured against, as a share of the largest state.
+_AT_ZERO = 1e-40
+# A logarithm keeps its absolute tolerance down to this depth. Far beyond, rounding allows only a relative
+# one.
+_DEEPEST_EXACT = 1e6
 # Tangent vectors may be this much less exact than the run.
 _TANGENT_SLACK = 100.0
 
@@ -43,7 +48,7 @@ def _floor_balances(work: Workspace, packs: int) -> int:
 
 @kernel
 def set_floors(work: Workspace, packs: int) -> None:
-    """The part of each row's error scale that holds for a whole chunk; for tangent rows, its inverse."""
+    """The part of each row's error scale that holds for a whole chunk; unless it is a linear state, its inverse."""
     n = work.n
     for j in range(packs):
         for i in range(n):
@@ -55,11 +60,18 @@ def set_floors(work: Workspace, packs: int) -> None:
     for j in range(packs):
         p = pack(work, j)
         tiny_step = work.h[p] < work.tick[p] + _SHORTEST_STEP * work.t[p]
+        largest = spread(0.0)
         for i in range(n):
-            # No relative tolerance can be met by a state that leaves exact zero as a high power of t.
-            work.floor[i, p] = where(
-                (abs(work.y[i, p]) <= 0.0) & tiny_step, math.inf, work.floor[i, p] + _TINY
-            )
+            largest = larger(largest, work.peak[i, p] if work.linear[i] else spread(work.logarithmic[i]))
+        for i in range(n):
+            y = abs(work.y[i, p])
+            # No relative tolerance can be met by a state that leaves exact zero as a high power of t, or by
+            # noise.
+            at_zero = where(tiny_step, math.inf, _AT_ZERO * largest)
+            work.floor[i, p] += where(y <= 0.0, at_zero, 0.0) + _TINY
+            if not work.linear[i]:
+                far = y * (work.logarithmic[i] / _DEEPEST_EXACT)
+                work.floor[i, p] = 1.0 / (1.0 + smaller(far * far, y))
         slack = larger(work.tangent_rtol / work.rtol[p], _TANGENT_SLACK)
         for first in range(n, work.rows, n):
             length = spread(_TINY)

@@ -64,13 +64,14 @@ def integrate(
         ends.stiff[cells] |= runs.stiff
         ends.final[:, cells] = np.where(arrived, runs.states(system)[:n], np.nan)
         ends.reason[cells] = np.where(arrived, Reason.NONE, Reason.BUDGET)
-        ends.reason[cells[broken]] = explain(system, runs.take(broken), segment.status[broken])
+        ends.reason[cells[broken]] = explain(system, runs.take(broken), segment.status[broken], controls)
 
         going = np.flatnonzero((segment.status == Status.OUT_OF_STEPS) & (runs.steps < controls.max_steps))
         pace = (segment.duration / segment.steps)[going]
         cells, runs, stiffness = cells[going], runs.take(going), stiffness.take(going)
         slow = origin[cells] + t_end - runs.t > _LONG_WAY * pace
-        stiffness.review(system, runs, controls.method, pace, slow, np.zeros(len(cells), bool))
+        stiffness.take_back(runs, controls.method, pace, np.zeros(len(cells), bool))
+        stiffness.hand_over(system, runs, controls.method, pace, slow)
 
     if controls.method == "rk4" and (broken := np.flatnonzero(np.isin(ends.reason, BREAKDOWNS))).size:
         inputs = parameters[:, broken], starts[:, broken]

@@ -38,14 +38,16 @@ class Stiffness(Batch):
             runs.stiff[:] = True
         return cls(np.zeros(len(runs)), np.zeros(len(runs)))
 
-    def review(
-        self, system: System, runs: Runs, method: str, pace: Floats, slow: Bools, cut_short: Bools
-    ) -> None:
-        """Hand over `slow` runs whose steps are held by stability; take back those that gain nothing."""
-        if limit := METHODS[method].stability_limit:
+    def take_back(self, runs: Runs, method: str, pace: Floats, cut_short: Bools) -> None:
+        """After a segment of this time per step, in which the stiff method gained nothing."""
+        if METHODS[method].stability_limit:
             futile = runs.stiff & ~cut_short & (pace < _WORTH * self.pace)
             runs.stiff[futile], runs.stable_step[futile] = False, np.inf
             self.wait[futile] = _PATIENCE * runs.steps[futile]
+
+    def hand_over(self, system: System, runs: Runs, method: str, pace: Floats, slow: Bools) -> None:
+        """Those of the `slow` runs whose steps are held by stability."""
+        if limit := METHODS[method].stability_limit:
             asked = np.flatnonzero(slow & ~runs.stiff & (runs.steps >= self.wait))
             stable = limit / _fastest_rate(system, runs, asked)
             held = runs.h[asked] > _NEAR_THE_LIMIT * stable

@@ -24,11 +24,11 @@ from bifsweep.kernels.integrate.workspace import Status
 from bifsweep.kernels.systems.system import System
 
 # Enough for a standard error.
-BLOCKS = 8
+BLOCKS = 16
 # Means and exact ranges slow a step by half, and need less time than the exponent does.
-_MEASURED_BLOCKS = 3
+_MEASURED_BLOCKS = 6
 # Before the first block, the vectors turn into place for this share of one.
-_TURNING = 0.25
+_TURNING = 0.5
 
 
 @dataclass

@@ -7,7 +7,7 @@ import numpy as np
 
 from bifsweep.kernels.arrays import TINY, Bools, Complex, Floats, Ints
 from bifsweep.kernels.batch import Batch
-from bifsweep.kernels.linalg.matrices import eigenvectors
+from bifsweep.kernels.linalg.matrices import eigenvalues, eigenvectors
 from bifsweep.kernels.solvers.newton import Roots
 from bifsweep.kernels.systems.system import System
 
@@ -25,11 +25,19 @@ def faster(jacobian: Floats) -> Floats:
     return np.where((rate > 0) & (rate < np.inf), _FASTER * rate, 1.0)
 
 
+def growth_of(system: System, x: Floats, constants: Floats, some: Bools) -> Floats:
+    """The largest real part in the Jacobian's block for some states: how fast they grow while they are small."""
+    n = system.states
+    block = np.where(some[:n, None] & some[:n], system.jacobian(x, constants)[:n, :n], 0.0)
+    return eigenvalues(block - np.eye(n)[..., None] * ~some[:n] * (n * faster(block))).real.max(axis=0)
+
+
 @dataclass
 class Modes(Batch):
     """The last three fields are as from `matrices.eigenvectors`, in the model's own units."""
 
     root: Floats
+    absent: Bools
     values: Complex
     basis: Floats
     inverse: Floats
@@ -37,7 +45,12 @@ class Modes(Batch):
     @classmethod
     def none(cls, system: System, count: int) -> Self:
         n = system.states
-        return cls(np.full((n, count), np.nan), np.zeros((n, count), complex), *np.zeros((2, n, n, count)))
+        return cls(
+            np.full((n, count), np.nan),
+            np.zeros((n, count), bool),
+            np.zeros((n, count), complex),
+            *np.zeros((2, n, n, count)),
+        )
 
     def tiny(self) -> Floats:
         return NEUTRAL * abs(self.values).max(axis=0)
@@ -53,7 +66,7 @@ class Modes(Batch):
         n = len(absent)
         root, scale = roots.x[:n], roots.scale[:n]
         same = abs(root - self.root) <= _SAME * abs(root) + _SAME_NEAR_ZERO * scale
-        new = np.flatnonzero(~same.all(axis=0))
+        new = np.flatnonzero(~(same & (absent == self.absent)).all(axis=0))
         if not len(new):
             return new
         scale, present = scale[:, new], ~absent[:, new]
@@ -68,5 +81,5 @@ class Modes(Batch):
             matrix -= np.eye(n)[..., None] * ~present * fastest
         self.values[:, new], basis, inverse = eigenvectors(matrix)
         self.basis[..., new], self.inverse[..., new] = scale[:, None] * basis, inverse * weight
-        self.root[:, new] = root[:, new]
+        self.root[:, new], self.absent[:, new] = root[:, new], ~present
         return new

@@ -45,6 +45,8 @@ class Orbits(Batch):
     gone: Bools
     most_steps: Floats
     duration: Floats | None = None
+    # A count of the runs' steps that no period may pass.
+    last_step: Floats | None = None
 
     @classmethod
     def through(
@@ -126,6 +128,8 @@ def run_period(
     else:
         usable = np.isfinite(start).all(axis=0) & np.isfinite(orbits.duration)
         until = runs.t + np.where(usable, orbits.duration, 0.0)
+    if orbits.last_step is not None:
+        steps = np.minimum(steps, orbits.last_step - runs.steps)
     controls = controls.interpolating() if observers else controls
     segment = advance(
         system, runs, controls, steps=steps, until=until, observers=observers, tangents=tangents

@@ -80,8 +80,10 @@ def period_tolerance(orbits: Orbits, controls: Controls, room: Floats | float = 
     return np.maximum(min(controls.rtol, _LOOSEST) * share, TIGHTEST)
 
 
-def shoot(system: System, orbits: Orbits, controls: Controls, one_signed: Bools, closed: Bools) -> Shots:
-    """Move the orbits onto their cycles. Those not yet `closed` start at a loose tolerance."""
+def shoot(
+    system: System, orbits: Orbits, controls: Controls, one_signed: Bools, closed: Bools, left: Floats
+) -> Shots:
+    """Move the orbits onto their cycles, in the steps that are `left`. Those not yet `closed` start loosely."""
     (n, count), runs = orbits.scale.shape, orbits.runs
     runs.rtol = period_tolerance(orbits, controls) * np.where(closed, 1.0, _SLACK_FAR)
     shots = Shots(
@@ -94,7 +96,7 @@ def shoot(system: System, orbits: Orbits, controls: Controls, one_signed: Bools,
         **{name: np.full(count, np.nan) for name in ("first_trace", "trace")},
         **{name: np.full((n, count), np.nan) for name in ("change", "first_iterate", "first_change", "step")},
     )
-    going = np.ones(count, bool)
+    going, orbits.last_step = np.ones(count, bool), runs.steps + left
     for _ in range(_ITERATIONS):
         directions = orbits.directions(system)
         for number in np.unique(directions[going]):

@@ -20,6 +20,8 @@ Outputs = tuple[Sequence[Node], Sequence[Node]]
 _LARGEST_WRITTEN_JACOBIAN = 8
 # The distance of a finite-difference tangent, in units of its vector: far above the integration's error.
 _DIFFERENCE = 1e-5
+# The equations see a population no lower than `LOG_FLOOR`. So what it feeds has no digits under this share.
+_UNSEEN = 1e-130
 
 
 class Programs:
@@ -109,7 +111,9 @@ class _Builder:
         states = range(self._n - equations.clock)
         linear = [i for i in states if not (equations.per_capita[i] or equations.angles[i])]
         sizes = {x[i]: abs(x[i]) + graph.input("y", self._n + i) for i in linear}
-        sizes |= {x[i]: abs(x[i]) for i in states if equations.per_capita[i]}
+        sizes |= {
+            x[i]: abs(x[i]) + _UNSEEN * abs(x[i].arguments[1]) for i in states if equations.per_capita[i]
+        }
         sizes |= {x[i]: graph.number(equations.angles[i]) for i in range(self._n) if x[i] not in sizes}
         rates = enumerate(self._field())
         return term_size([rate if i in linear else graph.number(0) for i, rate in rates], sizes), []

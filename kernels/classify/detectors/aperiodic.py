@@ -13,7 +13,7 @@ import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Floats, Ints, descending
 from bifsweep.kernels.batch import Batch
-from bifsweep.kernels.classify.detector import Request, Response, Verdict
+from bifsweep.kernels.classify.detector import Move, Request, Response, Verdict
 from bifsweep.kernels.classify.detectors import invariant_curve
 from bifsweep.kernels.classify.detectors.resting import ARRIVED
 from bifsweep.kernels.classify.findings import Findings
@@ -21,8 +21,8 @@ from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.statistics import Statistics
+from bifsweep.kernels.integrate.workspace import RESCALING
 from bifsweep.kernels.outcomes import Evidence, Regime
-from bifsweep.kernels.solvers import totals
 from bifsweep.kernels.solvers.lyapunov import BLOCKS, Benettin
 from bifsweep.kernels.solvers.return_map import generic_tangents
 from bifsweep.kernels.systems.system import System
@@ -32,6 +32,11 @@ _WATCHED_FROM = 3000
 # Shares of the budget: no torus before the first, and the estimate for chaos takes what is left at the
 # second.
 _EARLIEST, _LAST_STAGE = 0.3, 0.7
+# Slow tori are looked for from this share on.
+_LATE = 0.4
+# The last estimate takes this share of what is left, and at least this share of the budget. While it has to
+# wait, segments take the third.
+_TAKEN, _SHORTEST, _WAITING = 0.9, 0.2, 0.07
 # A torus must show in so many segments in a row, and its estimate takes a part in so many of the steps so
 # far.
 _STREAK, _TORUS_PART = 2, 3
@@ -52,6 +57,8 @@ _DECLINE = 0.5
 # Shares of a state's peak: the least that tangent vectors count against, one at which it no longer touches
 # the others, and one at which an additive state is gone.
 _LEAST_SCALE, _NEGLIGIBLE, _FADED = 1e-3, 1e-6, 1e-20
+# A state that is gone may rise by so many e-foldings, as the rounding that feeds it comes and goes.
+_RECOVERY = 20.0
 
 
 @dataclass
@@ -64,21 +71,25 @@ class Memory(Batch):
     first_time: Floats
     low: Floats
     high: Floats
-    # The spread of the returns in the last segment, whether it had nearly stayed the same, and how many
+    # The spread of the returns in the last segments, whether it had nearly stayed the same, and how many
     # segments in a row have looked like a torus.
-    spread: Floats
+    spreads: Floats
     quiet: Bools
     streak: Floats
+    # Whether it has looked like a slow torus up to its longest segment, of so many steps.
+    slow: Bools
+    steps: Floats
     # No new estimate on a torus before this many steps.
     wait: Floats
 
     @classmethod
     def none(cls, system: System, count: int) -> Self:
-        rows = ("first_low", "first_high", "first_time", "low", "high", "spread")
+        rows = ("first_low", "first_high", "first_time", "low", "high")
         return cls(
             **{name: np.full((system.n, count), np.nan) for name in rows},
-            **{name: np.zeros(count, bool) for name in ("watched", "quiet")},
-            **{name: np.zeros(count) for name in ("streak", "wait")},
+            spreads=np.full((invariant_curve.SEGMENTS, system.n, count), np.nan),
+            **{name: np.zeros(count, bool) for name in ("watched", "quiet", "slow")},
+            **{name: np.zeros(count) for name in ("streak", "wait", "steps")},
         )
 
 
@@ -92,6 +103,7 @@ class _Case(Batch):
     curves: Bools
     toroidal: Bools
     last: Bools
+    steps: Floats
     # States that keep their range, per-capita ones that sink and at what rate, and additive ones that are
     # gone.
     staying: Bools
@@ -101,7 +113,7 @@ class _Case(Batch):
 
 
 def examine(seen: Observation, memory: Memory) -> Response:
-    recurrence, steps, watched = seen.recurrence, seen.runs.steps, memory.watched
+    recurrence, steps, watched = seen.recurrence, seen.spent, memory.watched
     irregular = recurrence.irregular | recurrence.measured & seen.forcing.quasiperiodic
     memory.watched = watched | irregular & (steps >= _WATCHED_FROM)
     if not memory.watched.any():
@@ -114,26 +126,47 @@ def examine(seen: Observation, memory: Memory) -> Response:
     last_stage = _LAST_STAGE * seen.controls.max_steps
     request = Request(
         loosest_rtol=np.where(watched & (recurrence.banded | memory.quiet), _DELICATE, np.inf),
-        pause_at=np.where(memory.watched & (steps < last_stage), last_stage, np.inf),
+        pause_at=np.where(
+            memory.watched & (steps < last_stage),
+            last_stage,
+            np.where(memory.watched, steps + _WAITING * seen.controls.max_steps, np.inf),
+        ),
         # A torus is recognised by comparing returns to one section.
         keep_section=watched,
     )
-    return replace(response, request=request)
+    return replace(response, request=request & (response.request or Request()))
 
 
 def _examine(seen: Observation, watched: Ints, memory: Memory) -> Response:
     system, controls, recurrence = seen.system, seen.controls, seen.recurrence.take(watched)
     runs, stats, forcing = seen.runs.take(watched), seen.stats.take(watched), seen.forcing.take(watched)
-    curves, memory.quiet = invariant_curve.traced(system, runs, stats, seen.returns(watched), memory.spread)
+    spent, left = seen.spent[watched], seen.left[watched]
+    unsure = recurrence.closed | (recurrence.banded & (runs.rtol > _DELICATE))
+    last = (spent >= _LAST_STAGE * controls.max_steps) & ~unsure
+    # A segment that was cut short has too few returns to tell.
+    full = (stats.steps >= memory.steps) & (spent >= _LATE * controls.max_steps)
+    curves, memory.quiet, wavering, filled = invariant_curve.traced(
+        system, runs, stats, seen.returns(watched), memory.spreads, full
+    )
+    memory.slow = np.where(full, wavering & (filled | memory.slow), memory.slow)
+    memory.steps, slow = np.maximum(stats.steps, memory.steps), memory.slow & last
     # Under forcing with unrelated periods, a run that contracts follows the forcing.
     memory.streak = (memory.streak + 1) * (curves | forcing.quasiperiodic)
     toroidal = (memory.streak >= _STREAK) & (
         runs.steps >= np.maximum(_EARLIEST * controls.max_steps, memory.wait)
     )
-    unsure = recurrence.closed | (recurrence.banded & (runs.rtol > _DELICATE))
-    last = (runs.steps >= _LAST_STAGE * controls.max_steps) & ~unsure
+    steps = np.where(
+        last, np.maximum(_TAKEN * left, _SHORTEST * controls.max_steps), runs.steps / _TORUS_PART
+    )
     case = _Case(
-        runs, stats, forcing.autonomous, curves, toroidal, last, *_trends(system, runs, stats, memory)
+        runs,
+        stats,
+        forcing.autonomous,
+        curves | slow,
+        toroidal | slow,
+        last,
+        steps,
+        *_trends(system, runs, stats, memory),
     )
     # A slow population can leave its range by chance, so at the last stage its invasion rate decides.
     case.sinking |= system.per_capita[:, None] & ~case.staying & last
@@ -143,7 +176,8 @@ def _examine(seen: Observation, watched: Ints, memory: Memory) -> Response:
         return Response()
 
     memory.wait[which] = 2 * runs.steps[which]
-    found, invaders = _judge(system, case.take(which), controls)
+    first = case.take(which)
+    found, invaders = _judge(system, first, controls)
     spent = found.steps - runs.steps[which]
     # A population that only seemed to sink, and can invade, belongs to the attractor.
     again = np.flatnonzero(invaders.any(axis=0))
@@ -153,7 +187,15 @@ def _examine(seen: Observation, watched: Ints, memory: Memory) -> Response:
         found.put(again, _judge(system, second, controls)[0])
         spent[again] += found.steps[again] - runs.steps[which[again]]
     done = np.flatnonzero(found.regime != Regime.UNDECIDED)
-    return Response(Verdict(watched[which[done]], found.take(done)), spent=(watched[which], spent))
+    # The chaos may have ended during the estimate, so the run takes its last steps from there.
+    on = (
+        (found.regime == Regime.UNDECIDED)
+        & first.last
+        & ~first.sinking.any(axis=0)
+        & np.isfinite(found.final).all(axis=0)
+    )
+    request = Request(moves=(Move(watched[which[on]], first.runs.y[:, on], first.runs.t[on]),))
+    return Response(Verdict(watched[which[done]], found.take(done)), request, (watched[which], spent))
 
 
 def _span(stats: Statistics) -> Floats:
@@ -170,8 +212,7 @@ def _trends(
     # A slow drift shows only against an early segment.
     sunk = (stats.high < memory.first_high - _SUNK * span) & (stats.low < memory.first_low - _SUNK * span)
     drift = (stats.high - memory.first_high) / (began - memory.first_time)
-    smaller = stats.size <= np.maximum(-memory.low, memory.high)
-    faded = system.additive[:, None] & (stats.size < _FADED * stats.peak) & smaller
+    faded = system.additive[:, None] & (stats.size < _FADED * stats.peak)
 
     afresh = ~(stats.high <= memory.first_high + _TOP * span)
     memory.first_low = np.where(afresh, stats.low, memory.first_low)
@@ -179,6 +220,11 @@ def _trends(
     memory.first_time = np.where(afresh, began, memory.first_time)
     memory.low, memory.high = stats.low, stats.high
     return staying, system.per_capita[:, None] & ~stats.absent & sunk, drift, faded
+
+
+def _depth(runs: Runs) -> Floats:
+    """Of additive states, in e-foldings under 1."""
+    return runs.depth * np.log(RESCALING) - np.log(abs(runs.y))
 
 
 def _judge(system: System, case: _Case, controls: Controls) -> tuple[Findings, Bools]:
@@ -189,8 +235,8 @@ def _judge(system: System, case: _Case, controls: Controls) -> tuple[Findings, B
     idle = stats.absent | sinking | (np.arange(system.n) >= system.states)[:, None]
     weight = np.where(idle, 0.0, 1 / scale)
     tangents = generic_tangents(system.states if controls.spectrum else 1, scale, weight)
-    steps = np.where(case.last, (1 - _LAST_STAGE) * controls.max_steps, runs.steps / _TORUS_PART)
-    estimate = Benettin.of(system, runs, tangents, case.autonomous, steps / BLOCKS, controls)
+    depth = _depth(runs)
+    estimate = Benettin.of(system, runs, tangents, case.autonomous, case.steps / BLOCKS, controls)
 
     invasion, doubt = estimate.rate(estimate.invasion)
     declines = (invasion < -_SIGNIFICANT * doubt) & (case.drift < _DECLINE * invasion)
@@ -201,7 +247,13 @@ def _judge(system: System, case: _Case, controls: Controls) -> tuple[Findings, B
     # Linear growth without bound stretches a tangent vector too, so the range must hold here as well.
     span = _span(stats)
     holds = (estimate.high < stats.high + span) & (estimate.low > stats.low - span)
-    holds |= ~system.additive[:, None] | case.faded
+    # However deep a faded state lies, it must not be on its way back.
+    fallen = np.maximum(-estimate.low, estimate.high) < _FADED * stats.peak
+    holds = np.where(
+        case.faded,
+        fallen & ~((_depth(runs) < depth - _RECOVERY) & (depth < np.inf)),
+        holds | ~system.additive[:, None],
+    )
     holds &= case.staying | sinking | case.faded | (abs(invasion) < _SIGNIFICANT * doubt)
     sound = estimate.sound & holds.all(axis=0) & (vanishes == sinking).all(axis=0)
 
@@ -212,14 +264,7 @@ def _judge(system: System, case: _Case, controls: Controls) -> tuple[Findings, B
     (rate, error), quarter = estimate.rate(growth), BLOCKS // 4
     lasting = sum(growth[-quarter:]) > _LASTING * rate * sum(estimate.duration[-quarter:])
     stretching = (sum(growth) > _STRETCHING) & (rate > _SIGNIFICANT * error)
-    moving = ~idle & ~case.faded
-    # By Poincaré and Bendixson, a smooth flow has no chaos in the plane.
-    planar = (
-        case.autonomous
-        & system.smooth
-        & (moving.sum(axis=0) - totals.count(totals.of_runs(system, runs.constants, 1.0 * moving)) <= 2)
-    )
-    chaotic = sound & case.last & stretching & lasting & ~planar
+    chaotic = sound & case.last & stretching & lasting
     # Between neighbouring tori of a conservative system, a vector grows like t, which is fast only at first.
     late = sum(growth[quarter:])
     bounded = np.where(case.autonomous, abs(late), late) < _BOUNDED

@@ -16,7 +16,7 @@ def examine(seen: Observation, _: None = None) -> Response:
     if not len(which):
         return Response()
     system, runs = seen.system, seen.runs.take(which)
-    reason = explain(system, runs, seen.status[which])
+    reason = explain(system, runs, seen.status[which], seen.controls)
     return Response(
         Verdict(
             which, Findings.of(system, regime_of(reason), Evidence.BREAKDOWN, runs.states(system), reason)

@@ -11,17 +11,20 @@ from bifsweep.kernels.outcomes import Evidence, Reason, Regime
 # A state is drifting if, at the last segment's pace, it would have come this share of its way, and it stands
 # this near its peak.
 _PACE, _AT_ITS_PEAK = 0.3, 0.95
+# It must also have moved across this share of its range in that segment.
+_ONWARD = 0.9
 
 
 def examine(seen: Observation, _: None = None) -> Response:
-    spent = (seen.runs.steps >= seen.controls.max_steps) | (seen.runs.t >= END_OF_TIME)
+    spent = (seen.left <= 0) | (seen.runs.t >= END_OF_TIME)
     which = np.flatnonzero(seen.open & spent)
     if not len(which):
         return Response()
     system, runs, stats = seen.system, seen.runs.take(which), seen.stats.take(which)
     fast = abs(stats.change) * runs.t > _PACE * stats.size * stats.duration
     highest = (abs(stats.x) > _AT_ITS_PEAK * stats.peak) & (stats.size >= stats.peak)
-    drifting = (system.additive[:, None] & fast & highest).any(axis=0)
+    onward = abs(stats.change) > _ONWARD * (stats.high - stats.low)
+    drifting = (system.additive[:, None] & fast & highest & onward).any(axis=0)
     reason = np.select(
         [~seen.forcing.settled[which], drifting], [Reason.TIME_DEPENDENT, Reason.DRIFTING], Reason.BUDGET
     )

@@ -13,9 +13,11 @@ from bifsweep.kernels.classify.detectors.resting import ARRIVED
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.outcomes import Evidence, Regime
+from bifsweep.kernels.solvers.modes import growth_of
 
-# This far under their peak, populations feel nothing but their ratios.
-_DEPTH = 1e-40
+# Shares of their peak under which populations feel nothing but their ratios, and under which they are
+# rescaled.
+_DEPTH, _NO_FLOAT = 1e-40, 1e-160
 # Their growth rate has settled if it is within this share of its mean over the segment.
 _STEADY_RATE = 0.02
 
@@ -23,7 +25,7 @@ _STEADY_RATE = 0.02
 def examine(seen: Observation, _: None = None) -> Response:
     system, n, stats = seen.system, seen.system.states, seen.stats
     gone = (stats.size < _DEPTH * stats.peak)[:n]
-    asked = seen.open & seen.forcing.autonomous & seen.mature & gone.any(axis=0)
+    asked = seen.open & seen.forcing.autonomous & gone.any(axis=0)
     if not asked.any():
         return Response()
     singular = ~seen.roots.found | ~np.isfinite(seen.roots.jacobian).all(axis=(0, 1))
@@ -33,9 +35,14 @@ def examine(seen: Observation, _: None = None) -> Response:
         return Response()
     runs, stats, gone = seen.runs.take(which), stats.take(which), gone[:, which]
     now, mean = system.growth_rates(runs.y, runs.constants)[:n], stats.growth_rates(system)[:n]
-    done = np.flatnonzero((~gone | ((mean < 0) & (abs(now - mean) < -_STEADY_RATE * mean))).all(axis=0))
+    steady = gone & (mean < 0) & (abs(now - mean) < -_STEADY_RATE * mean)
+    # Additive states stop falling where floats end, or where what feeds them is no longer seen to fall.
+    unseen = (system.per_capita[:, None] & ~system.coordinates.in_sight(stats.high))[:n].any(axis=0)
+    spent = gone & system.additive[:n, None] & ~steady & (unseen | (stats.size < _NO_FLOAT * stats.peak)[:n])
+    spent &= growth_of(system, stats.x, runs.constants, spent) < 0
+    done = np.flatnonzero((~gone | steady | spent).all(axis=0))
     found = Findings.of(system, Regime.EQUILIBRIUM, Evidence.COLLAPSE, stats.x)
     found.set_ranges(system, stats.x, stats.x, stats.x, gone | stats.absent[:n])
-    found.spectrum = descending(np.where(gone, now, np.nan))
+    found.spectrum = descending(np.where(steady, now, np.nan))
     found.exponent = found.spectrum[0].copy()
     return Response(Verdict(which[done], found.take(done)))

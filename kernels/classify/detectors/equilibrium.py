@@ -82,9 +82,13 @@ def examine(seen: Observation, memory: Memory) -> Response:
 def _leaks(system: System, roots: Roots, constants: Floats, modes: Modes) -> Bools:
     """Whether the point moves after all, along a mode so slow beside the others that Newton's method left it."""
     rates, term_size = (rows[: system.states] for rows in system.velocity(roots.x, constants))
-    drift, terms = (sum(each.transpose(1, 0, 2)) for each in (modes.inverse * rates, abs(modes.inverse) * term_size))
+    drift, terms = (
+        sum(each.transpose(1, 0, 2)) for each in (modes.inverse * rates, abs(modes.inverse) * term_size)
+    )
     reach = np.fmax.reduce(abs(modes.basis) / roots.scale[: system.states, None], axis=0)
-    return ((abs(drift) > _CLEAR * _ROUNDING * terms) & (abs(drift) * reach > ARRIVED * abs(modes.values))).any(axis=0)
+    return (
+        (abs(drift) > _CLEAR * _ROUNDING * terms) & (abs(drift) * reach > ARRIVED * abs(modes.values))
+    ).any(axis=0)
 
 
 def _judge(seen: Observation, near: Ints, memory: Memory) -> Verdict:

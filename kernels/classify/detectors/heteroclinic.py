@@ -6,9 +6,13 @@ r < 1. The connections must lie where a per-capita state is absent, since only t
 Immigration too small to have shown yet is missed.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Floats, Ints
+from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.classify.detector import Response, Verdict
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
@@ -22,7 +26,7 @@ from bifsweep.kernels.outcomes import Evidence, Regime
 from bifsweep.kernels.systems.system import System
 
 # In e-foldings: a dip this deep is worth a look, and one this deep is past all nonlinear terms.
-_DEEP, _VERY_DEEP = 25.0, 80.0
+DEEP, VERY_DEEP = 25.0, 80.0
 # Four depths give r twice, and one more is spare. The stiff method takes a circuit in far fewer steps.
 _CIRCUITS, _STEPS_IN_A_CIRCUIT = 5, 4000
 # One circuit that multiplies the depth by this much is enough; more might outrun the resolution of t.
@@ -30,65 +34,99 @@ _RUNAWAY = 20.0
 # Otherwise each must add this share of the depth, r must be 1 but for its error, and its values agree so
 # well.
 _LEAST_GAIN, _LEAST_RATIO, _AGREEMENT = 0.005, 0.999, 0.01
-# Peaks that keep rising lead to infinity, so a circuit may top all earlier ones by only so many e-foldings.
-_RISE = 0.3
+# Peaks that keep rising lead to infinity. Their logarithms may gain only this share of what those of the
+# depths do, and no more than so much.
+_RISE, _MOST_RISE = 0.15, 0.3
+# After a look that showed nothing, the run goes on for this many times the steps that it took.
+_PATIENCE = 2
 
 
-def examine(seen: Observation, _: None = None) -> Response:
+@dataclass
+class Memory(Batch):
+    # No new look before this many steps are spent.
+    wait: Floats
+
+    @classmethod
+    def none(cls, system: System, count: int) -> Self:
+        return cls(np.zeros(count))
+
+
+def examine(seen: Observation, memory: Memory) -> Response:
     """A run is suspected if one population climbs out of a deep dip while another falls into one."""
-    asked, stats, y = seen.open & seen.forcing.autonomous & seen.mature, seen.stats, seen.runs.y
+    asked, stats, y = (
+        seen.open & seen.forcing.autonomous & seen.mature & (seen.spent >= memory.wait),
+        seen.stats,
+        seen.runs.y,
+    )
     if not asked.any():
         return Response()
     recovery, fall = (
         ~stats.absent * seen.system.coordinates.e_foldings(d) for d in (y - stats.low, stats.high - y)
     )
-    which = np.flatnonzero(asked & (recovery.max(axis=0) > _DEEP) & (fall.max(axis=0) > _DEEP))
+    which = np.flatnonzero(asked & (recovery.max(axis=0) > DEEP) & (fall.max(axis=0) > DEEP))
     if not len(which):
         return Response()
     state = recovery[:, which].argmax(axis=0)
-    proven, found = _follow(seen.system, seen.runs.take(which), stats.take(which), state, seen.controls)
-    return Response(Verdict(which[proven], found.take(np.flatnonzero(proven))))
+    runs = seen.runs.take(which)
+    proven, found = _follow(seen.system, runs, stats.take(which), state, seen.controls, seen.left[which])
+    spent = runs.steps - seen.runs.steps[which]
+    memory.wait[which] = seen.spent[which] + _PATIENCE * spent
+    return Response(Verdict(which[proven], found.take(np.flatnonzero(proven))), spent=(which, spent))
 
 
 def _follow(
-    system: System, runs: Runs, stats: Statistics, state: Ints, controls: Controls
+    system: System, runs: Runs, stats: Statistics, state: Ints, controls: Controls, left: Floats
 ) -> tuple[Bools, Findings]:
     """Take copies of the runs through some circuits, each ended by the return of one population."""
     count, coordinates = len(runs), system.coordinates
-    section = Section(state, np.ones(count), runs.peak[state, np.arange(count)] - _DEEP / 2, np.zeros(count))
+    section = Section(state, np.ones(count), runs.peak[state, np.arange(count)] - DEEP / 2, np.zeros(count))
     # The long waits at the saddles are stiff.
     runs.stiff[:], runs.stable_step = True, np.minimum(runs.stable_step, runs.h)
     depths, low, high = np.full((_CIRCUITS, count), np.nan), stats.low.copy(), stats.high.copy()
-    going, proven = np.arange(count), np.zeros(count, bool)
+    going, proven, last_step, peaks = np.arange(count), np.zeros(count, bool), runs.steps + left, []
     for circuit in range(-1, _CIRCUITS):
         some, part = runs.take(going), section.take(going)
-        some.t, peak, at = some.t * system.clock, some.peak, (part.state, np.arange(len(going)))
+        some.t, at = some.t * system.clock, (part.state, np.arange(len(going)))
         crossings, ranges = Crossings(part, stop_at=np.ones(len(going), np.int64)), Ranges()
-        advance(system, some, controls, steps=_STEPS_IN_A_CIRCUIT, observers=[crossings, ranges])
+        advance(
+            system,
+            some,
+            controls,
+            steps=np.minimum(_STEPS_IN_A_CIRCUIT, last_step[going] - some.steps),
+            observers=[crossings, ranges],
+        )
         some.y[at] = part.level
         runs.put(going, some)
         low[:, going], high[:, going] = ranges.low, ranges.high
         if circuit >= 0:
             depths[circuit, going] = (part.level - ranges.low[at]) * crossings.count
-            bounded = (coordinates.e_foldings(ranges.high - peak) < _RISE) | stats.absent[:, going]
-            proven[going] = _deepens(depths[: circuit + 1, going]) & bounded.all(axis=0)
+            peaks.append(np.where(stats.absent, 0.0, coordinates.e_foldings(runs.peak)))
+            earlier = max(circuit - 3, 0)
+            rise = (peaks[-1] - peaks[earlier]).max(axis=0)[going]
+            bounded = rise < np.minimum(_RISE * np.log(depths[circuit] / depths[earlier])[going], _MOST_RISE)
+            proven[going] = _deepens(depths[: circuit + 1, going]) & bounded
         going = going[(crossings.count == 1) & ~proven[going]]
+    return proven, describe(system, runs, stats, low, high)
 
-    dips = coordinates.e_foldings(high - low) > _DEEP
+
+def describe(system: System, runs: Runs, stats: Statistics, low: Floats, high: Floats) -> Findings:
+    """From the range of y on some circuits."""
+    coordinates = system.coordinates
+    dips = coordinates.e_foldings(high - low) > DEEP
     low, high = coordinates.state_range(low, high, runs.constants)
-    gone = np.maximum(-low, high) <= np.exp(-_DEEP) * stats.peak
+    gone = np.maximum(-low, high) <= np.exp(-DEEP) * stats.peak
     low, high = np.where(dips, np.minimum(low, 0.0), low), np.where(dips, np.maximum(high, 0.0), high)
     found = Findings.of(system, Regime.HETEROCLINIC, Evidence.DEEPENING_DIPS, runs.states(system))
     found.set_ranges(system, low, high, (low + high) / 2, gone)
     # Time averages have no limit here.
     found.mean[~gone[: system.states]] = np.nan
-    return proven, found
+    return found
 
 
 def _deepens(depths: Floats) -> Bools:
     if len(depths) < 2:
         return np.zeros(depths.shape[1], bool)
-    runaway = (depths[-1] > _RUNAWAY * depths[-2]) & (depths[-2] > _VERY_DEEP)
+    runaway = (depths[-1] > _RUNAWAY * depths[-2]) & (depths[-2] > VERY_DEEP)
     if len(depths) < 4:
         return runaway
     gains = np.diff(depths[-4:], axis=0)
@@ -98,4 +136,4 @@ def _deepens(depths: Floats) -> Bools:
         & (r > _LEAST_RATIO).all(axis=0)
         & (abs(r[1] - r[0]) < _AGREEMENT * r[0])
     )
-    return runaway | (steady & (depths[-1] > _VERY_DEEP))
+    return runaway | (steady & (depths[-1] > VERY_DEEP))

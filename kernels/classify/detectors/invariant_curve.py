@@ -1,8 +1,10 @@
 """Whether a run's returns to its section lie on closed curves that neither shrink nor swell.
 
-A torus near a resonance fills its curves too slowly to show, and one that decays by less than the drift
+A torus very near a resonance fills its curves too slowly to show, and one that decays by less than the drift
 allowed here passes.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,28 +21,50 @@ _DRIFT, _NEARLY, _NOISE = 1e-3, 3, 1e-6
 _MOST_CURVES = 12
 # A state shows a curve if it spans this share of the widest one's interval, and this much of its own range.
 _WIDE, _RESOLVED = 0.3, 1e-3
-# It must then leave no gap over this share of its interval, and run across it so many times.
-_WIDEST_GAP, _SWEEPS = 0.1, 4
+# It must then leave no gap over this share of its interval, and run across it so many times, or there and
+# back if it is slow.
+_WIDEST_GAP, _SWEEPS, _FEWEST_SWEEPS = 0.1, 4, 2
+# Over so many segments, which hold most of a run, a slow torus keeps its spread to this share, and no more
+# than the last share of that is a trend.
+SEGMENTS, _WAVERING, _TREND = 5, 0.05, 0.5
+
+
+class Curves(NamedTuple):
+    # Whether the returns fill curves of a steady spread, and whether that is nearly steady.
+    shown: Bools
+    quiet: Bools
+    # The two signs of a slow torus.
+    wavering: Bools
+    filled: Bools
 
 
 def traced(
-    system: System, runs: Runs, stats: Statistics, returns: Floats, spread: Floats
-) -> tuple[Bools, Bools]:
-    """Which runs do, and which nearly keep their spread. `spread` is the last segment's, and is replaced."""
-    before = spread.copy()
-    spread[:] = _spread(system, runs, returns)
-    drift = ((abs(spread - before) - _NOISE * stats.peak) / (spread + TINY))[: system.states].max(axis=0)
+    system: System, runs: Runs, stats: Statistics, returns: Floats, spreads: Floats, late: Bools
+) -> Curves:
+    """A slow torus is looked for only in the `late` runs.
+
+    `spreads` are those of earlier segments, newest first, and are brought up to date.
+    """
+    spreads[:] = np.concatenate([_spread(system, runs, returns)[None], spreads[:-1]])
+    own, noise = spreads[:, : system.states], _NOISE * stats.peak[: system.states]
+    drift = ((abs(own[0] - own[1]) - noise) / (own[0] + TINY)).max(axis=0)
     steady = drift <= _DRIFT
-    which = np.flatnonzero(steady)
-    steady[which] = _fill_curves(scaled(system, runs.take(which), stats.take(which), returns[..., which]))
-    return steady, drift <= _NEARLY * _DRIFT
+    # Near a resonance the averages converge late. Until then they waver, where those of a spiral would move
+    # one way.
+    span, trend = np.ptp(own, axis=0), abs(own[0] + own[1] - own[-2] - own[-1]) / 2
+    wavering = (span < _WAVERING * own[0] + noise) & (trend < _TREND * span + _DRIFT * own[0] + noise)
+
+    which, filled = np.flatnonzero(steady | late & wavering.all(axis=0)), np.zeros(len(steady), bool)
+    sweeps = _sweeps(scaled(system, runs.take(which), stats.take(which), returns[..., which]))
+    steady[which], filled[which] = steady[which] & (sweeps > _SWEEPS), sweeps > _FEWEST_SWEEPS
+    return Curves(steady, drift <= _NEARLY * _DRIFT, wavering.all(axis=0), filled)
 
 
 def _spread(system: System, runs: Runs, returns: Floats) -> Floats:
     """Each state's deviation over the returns.
 
-    On a torus, averages with this smooth window converge faster than any power of the count: Das, Saiki,
-    Sander and Yorke, "Quantitative quasiperiodicity" (2017).
+    These are weighted Birkhoff averages. On a torus they converge faster than any power of the count, and in
+    chaos slowly: Das, Saiki, Sander and Yorke, "Quantitative quasiperiodicity" (2017).
     """
     x = system.coordinates.to_states(returns[:, : system.n], runs.constants)
     x[:, system.angles] = np.sin(x[:, system.angles] + 1.0)
@@ -51,17 +75,19 @@ def _spread(system: System, runs: Runs, returns: Floats) -> Floats:
     return np.sqrt((window * (x - (window * x).sum(axis=0)) ** 2).sum(axis=0))
 
 
-def _fill_curves(returns: Floats) -> Bools:
-    """Whether every q-th return, for a small q, runs back and forth over an interval without gaps.
+def _sweeps(returns: Floats) -> Floats:
+    """How often every q-th return, for the best small q, runs across an interval without gaps.
 
     A long cycle does not, nor does the Cantor set at the end of period doubling, where the exponent is 0 too.
     """
-    fills = np.zeros(returns.shape[-1], bool)
+    sweeps = np.zeros(returns.shape[-1])
     for q in range(1, _MOST_CURVES + 1):
         ordered = np.sort(returns[::q], axis=0)
         gaps = np.fmax.reduce(np.diff(ordered, axis=0), axis=0, initial=0.0)
         widths = np.fmax.reduce(ordered, axis=0) - ordered[0]
         travelled = np.nansum(abs(np.diff(returns[::q], axis=0)), axis=0)
         wide = (widths >= _WIDE * widths.max(axis=0)) & (widths > _RESOLVED)
-        fills |= (wide & (gaps < _WIDEST_GAP * widths) & (travelled > _SWEEPS * widths)).any(axis=0)
-    return fills
+        sweeps = np.maximum(
+            sweeps, np.where(wide & (gaps < _WIDEST_GAP * widths), travelled / widths, 0.0).max(axis=0)
+        )
+    return sweeps

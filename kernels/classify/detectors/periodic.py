@@ -27,6 +27,11 @@ _NONLINEAR, _FARTHEST = 0.3, 0.3
 # Nearer than this the run is on the cycle, as far as shooting can tell. The measured period may miss by more.
 _ON_THE_CYCLE = 1e-4
 _CLOSES = 10 * _ON_THE_CYCLE
+# Shares of the budget by which a run may pass it: to shoot at a period that has closed, and to measure a
+# cycle.
+_GRACE = 0.25
+# The trivial multiplier must be this near to 1.
+_TRIVIAL = 0.05
 # The multiplier of a conserved quantity comes out this near to 1.
 _CONSERVED = 30 * NEUTRAL
 # A vanishing population must fall beside the run by this share of its fall on the cycle.
@@ -60,7 +65,14 @@ def examine(seen: Observation, _: None = None) -> Response:
     stats, point = seen.stats.take(tried), seen.returns(tried, 1)[0]
     chosen = seen.runs.take(tried), stats, seen.section.take(tried), recurrence.crossings[tried]
     orbits = Orbits.through(system, point, *chosen)
-    shots = shoot(system, orbits, controls, keeps_sign(system, stats), recurrence.closed[tried])
+    shots = shoot(
+        system,
+        orbits,
+        controls,
+        keeps_sign(system, stats),
+        recurrence.closed[tried],
+        seen.left[tried] + _GRACE * controls.max_steps * recurrence.closed[tried],
+    )
     steps, which, verdict = shots.orbits.runs.steps, np.flatnonzero(shots.converged), None
     if len(which):
         shots = shots.take(which)
@@ -104,6 +116,8 @@ def _describe(
 ) -> tuple[Findings, Bools]:
     """Measure one period. The second result tells where that one is the run's cycle too."""
     orbits, runs, n = shots.orbits, shots.orbits.runs, system.states
+    assert orbits.last_step is not None
+    orbits.last_step = orbits.last_step + _GRACE * controls.max_steps
     runs.rtol = _TIGHTER * period_tolerance(orbits, controls)
     prominence = np.maximum(_PROMINENCE * (stats.high - stats.low), _NOISE * runs.rtol * stats.unit)
     cycle = floquet.measure(system, orbits, multipliers, conserved, prominence, controls)
@@ -134,7 +148,20 @@ def _is_sound(system: System, orbits: Orbits, cycle: floquet.Cycle, stats: Stati
     at = orbits.section.state, np.arange(len(orbits.runs))
     swing, before = (cycle.extrema.high - cycle.extrema.low)[at], (stats.high - stats.low)[at]
     alike = (swing > _NARROWEST * orbits.amplitude * stats.unit[at]) & (swing < _WIDEST * before)
-    return cycle.period.complete & (miss < _CLOSES) & ~returned & ((orbits.section.wrap > 0) | alike)
+    # The flow's own direction has the multiplier 1, so the speed must come back too. Beside a saddle, where a
+    # point hardly moves, that tells far more than its place does.
+    leaving, arriving = (
+        system.slopes(orbits.runs.y, orbits.runs.constants),
+        system.slopes(cycle.period.end.y, orbits.runs.constants),
+    )
+    trivial = abs(arriving - leaving)[at] < _TRIVIAL * abs(leaving)[at]
+    return (
+        cycle.period.complete
+        & (miss < _CLOSES)
+        & (trivial | (not system.smooth))
+        & ~returned
+        & ((orbits.section.wrap > 0) | alike)
+    )
 
 
 def _at_rest(system: System, orbits: Orbits, swing: Floats, stats: Statistics, gone: Bools) -> Ints:

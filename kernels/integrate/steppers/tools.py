@@ -86,9 +86,7 @@ def slope_sum(weights: Weights) -> Any:
 
 @kernel
 def weighed(work: Workspace, i: int, p: Pack, error: Lanes) -> Lanes:
-    """An error in row i over that row's scale. A logarithm's scale is 1, however large it grows."""
-    if i >= work.n:
-        return error * work.floor[i, p]
-    if work.linear[i]:
+    """An error in row i over that row's scale."""
+    if i < work.n and work.linear[i]:
         return error / (larger(abs(work.y[i, p]), abs(work.trial[i, p])) + work.floor[i, p])
-    return error
+    return error * work.floor[i, p]

@@ -1,0 +1,116 @@
+"""Bursts: fast laps that ride on a slow state, which itself goes round.
+
+A section through a fast state is crossed hundreds of times in a period, and how often can depend on the
+tolerance. One through the slow state is crossed once. So this asks for such a section, and gives no label.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bifsweep.kernels.arrays import Bools, Floats
+from bifsweep.kernels.batch import Batch
+from bifsweep.kernels.classify.detector import Request, Response
+from bifsweep.kernels.classify.observation import Observation
+from bifsweep.kernels.integrate.observers.crossings import Section
+from bifsweep.kernels.systems.system import System
+
+# A state is slow if, during so many laps, it has moved one way across this share of its range.
+_LAPS, _ONE_WAY = 12, 0.9
+# It has turned once it is back by this share of its way there, and by this share of its size.
+_BACK, _RESOLVED = 0.2, 1e-4
+# The section stays while it is within this share of the swing from the middle, and while the state has turned
+# within so many times the steps between its turns.
+_CENTRAL, _PATIENCE = 0.3, 3.0
+
+
+@dataclass
+class Memory(Batch):
+    # The slow state, or -1, and whether it is rising.
+    state: Floats
+    rising: Bools
+    # In its y: where its present move began, how far that has come, and its last top and bottom.
+    origin: Floats
+    farthest: Floats
+    top: Floats
+    bottom: Floats
+    # The steps at its last turn, the most between two turns, and the section's level.
+    turned_at: Floats
+    leg: Floats
+    level: Floats
+
+    @classmethod
+    def none(cls, system: System, count: int) -> Self:
+        return cls(np.full(count, -1.0), np.zeros(count, bool), *np.full((7, count), np.nan))
+
+
+def examine(seen: Observation, memory: Memory) -> Response:
+    _notice(seen, memory)
+    if not len(which := np.flatnonzero(memory.state >= 0)):
+        return Response()
+    known, steps = memory.take(which), seen.runs.steps[which]
+    state = known.state.astype(np.int64)
+    y, low, high, change, unit = (
+        rows[state, which]
+        for rows in (seen.runs.y, seen.stats.low, seen.stats.high, seen.stats.change, seen.stats.unit)
+    )
+    # A long segment may hold two turns, or many.
+    for _ in range(2):
+        sign, end = np.where(known.rising, 1.0, -1.0), np.where(known.rising, high, low)
+        known.farthest = sign * np.maximum(sign * known.farthest, sign * end)
+        other = np.where(known.rising, low, high)
+        inside = sign * other < np.minimum(sign * y, sign * (y - change)) - _BACK * (high - low)
+        back = sign * (known.farthest - np.where(inside, other, y))
+        turns = back > np.maximum(_BACK * abs(known.farthest - known.origin), _RESOLVED * unit)
+        known.top = np.where(turns & known.rising, known.farthest, known.top)
+        known.bottom = np.where(turns & ~known.rising, known.farthest, known.bottom)
+        known.leg = np.where(turns, np.fmax(known.leg, steps - known.turned_at), known.leg)
+        known.turned_at, known.origin = (
+            np.where(turns, steps, known.turned_at),
+            np.where(turns, known.farthest, known.origin),
+        )
+        known.farthest, known.rising = (
+            np.where(turns, np.where(inside, other, y), known.farthest),
+            known.rising ^ turns,
+        )
+        low, high, change = y, y, 0 * y
+
+    middle = (known.top + known.bottom) / 2
+    middle[np.isnan(known.leg)] = np.nan
+    known.level = np.where(
+        abs(known.level - middle) < _CENTRAL * (known.top - known.bottom), known.level, middle
+    )
+    known.state[steps - known.turned_at > _PATIENCE * known.leg] = -1
+    memory.put(which, known)
+    section = Section.nowhere(len(seen.runs))
+    section.state[which] = state
+    section.level[which] = np.where((known.state >= 0) & np.isfinite(middle), known.level, np.inf)
+    return Response(
+        request=Request(
+            section=section, loosest_rtol=np.where(section.level < np.inf, seen.controls.rtol, np.inf)
+        )
+    )
+
+
+def _notice(seen: Observation, memory: Memory) -> None:
+    stats, system = seen.stats, seen.system
+    which = np.flatnonzero(
+        seen.open & seen.forcing.autonomous & (stats.crossings >= _LAPS) & (memory.state < 0)
+    )
+    if not len(which):
+        return
+    change, span, swing = stats.change[:, which], (stats.high - stats.low)[:, which], stats.swing[:, which]
+    slow = (abs(change) > _ONE_WAY * span) & (swing > _RESOLVED) & ~system.angles[:, None]
+    # A population on its way out is not going round.
+    score = np.where(slow, swing * stats.size[:, which] / stats.peak[:, which], 0.0)
+    state, found = score.argmax(axis=0), score.max(axis=0) > _RESOLVED
+    which, state, new = which[found], state[found], Memory.none(system, int(found.sum()))
+    new.state, new.rising, new.farthest = state, stats.change[state, which] > 0, seen.runs.y[state, which]
+    new.origin, new.turned_at = (
+        new.farthest - stats.change[state, which],
+        (seen.runs.steps - stats.steps)[which],
+    )
+    # Until it has turned there, the other end is taken to be where it was first seen.
+    new.top, new.bottom = new.origin, new.origin
+    memory.put(which, new)

@@ -1,0 +1,78 @@
+"""Cycles that drift so slowly that the budget would end first. They are moved ahead along their `envelope`.
+
+This gives no label: the run goes on from there, and a cycle that it has reached is tested as any other.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bifsweep.kernels.arrays import Bools, Floats, Ints
+from bifsweep.kernels.batch import Batch
+from bifsweep.kernels.classify.detector import Move, Request, Response
+from bifsweep.kernels.classify.observation import Observation
+from bifsweep.kernels.classify.recurrence import scaled
+from bifsweep.kernels.integrate.advance import advance
+from bifsweep.kernels.solvers import envelope
+from bifsweep.kernels.solvers.return_map import Orbits
+from bifsweep.kernels.systems.system import System
+
+# The share of its budget that a run gets to settle by itself, and the share of the rest that one try may
+# take.
+_PATIENCE, _ALLOWANCE = 0.05, 0.3
+# The drift is compared over two stretches of so many laps. They must differ by under this share.
+_LAPS, _STEADY = 12, 0.05
+# A drift that relaxes by fewer e-foldings than this within the budget is too slow.
+_IN_TIME = 20.0
+
+
+@dataclass
+class Memory(Batch):
+    # No new try before this many steps.
+    wait: Floats
+
+    @classmethod
+    def none(cls, system: System, count: int) -> Self:
+        return cls(np.zeros(count))
+
+
+def examine(seen: Observation, memory: Memory) -> Response:
+    system, controls = seen.system, seen.controls
+    due = seen.runs.steps >= np.maximum(_PATIENCE * controls.max_steps, memory.wait)
+    which = np.flatnonzero(
+        seen.open
+        & due
+        & (seen.stats.crossings > 2 * _LAPS)
+        & (seen.forcing.autonomous | seen.forcing.periodic)
+    )
+    if not len(which) or not len(which := which[_creeps(seen, which)]):
+        return Response()
+    runs, point = seen.runs.take(which), seen.returns(which, 1)[0]
+    orbits = Orbits.through(
+        system, point, runs, seen.stats.take(which), seen.section.take(which), np.ones(len(which), np.int64)
+    )
+    orbits.scale = np.where(orbits.live, seen.stats.unit[:, which], orbits.scale)
+    orbits.last_step = runs.steps + _ALLOWANCE * seen.left[which]
+    moved, directions = np.zeros(len(which), bool), orbits.directions(system)
+    for number in np.unique(directions):
+        some = orbits.take(group := np.flatnonzero(directions == number))
+        moved[group] = envelope.follow(system, some, controls)
+        orbits.put(group, some)
+    # The orbits stand at the phase of the last return.
+    ahead = orbits.runs
+    ahead.rtol = runs.rtol
+    advance(system, ahead, controls, steps=orbits.most_steps, until=runs.t * system.clock)
+    memory.wait[which] = np.where(moved, 0.0, 2 * runs.steps)
+    request = Request(moves=(Move(which[moved], ahead.y[: system.states, moved]),))
+    return Response(request=request, spent=(which, ahead.steps - runs.steps))
+
+
+def _creeps(seen: Observation, which: Ints) -> Bools:
+    stats = seen.stats.take(which)
+    x = scaled(seen.system, seen.runs.take(which), stats, seen.returns(which, 2 * _LAPS + 1))
+    later, earlier = x[0] - x[_LAPS], x[_LAPS] - x[2 * _LAPS]
+    way = abs(later).max(axis=0)
+    bend, rough = abs(later - earlier).max(axis=0) / way, abs(_LAPS * (x[0] - x[1]) - later).max(axis=0) / way
+    stretches = seen.left[which] * stats.crossings / (stats.steps * _LAPS)
+    return (bend < _STEADY) & (rough < 1) & (bend * stretches < _IN_TIME)

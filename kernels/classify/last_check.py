@@ -1,0 +1,54 @@
+"""The last check of every label, which knows the equations and the findings, but not how they were found.
+
+A run whose label fails goes on.
+"""
+
+import numpy as np
+
+from bifsweep.kernels.arrays import Bools, Floats
+from bifsweep.kernels.classify.findings import Findings
+from bifsweep.kernels.outcomes import Evidence, Regime
+from bifsweep.kernels.solvers import totals
+from bifsweep.kernels.systems.system import System
+
+# The share of their terms by which the equations may fail to balance at an equilibrium.
+_IMBALANCE = 1e-3
+# The share of its terms by which a conserved total may have moved.
+_DRIFT = 1e-2
+# On an attractor that moves, a state that never reaches this share of its peak is no survivor.
+_NOTHING = 1e-100
+
+
+def passes(
+    system: System, found: Findings, constants: Floats, peak: Floats, autonomous: Bools, populations: Bools
+) -> Bools:
+    n, regime, x = system.states, found.regime, found.final
+    resting, top = regime == Regime.EQUILIBRIUM, np.maximum(-found.minimum, found.maximum)
+    sound = np.isfinite(x + top).all(axis=0)
+    sound &= ~(
+        found.survives & populations[:, None] & (top <= np.where(resting, 0.0, _NOTHING * peak[:n]))
+    ).any(axis=0)
+
+    # At the end of a collapse the equations have no value.
+    if len(which := np.flatnonzero(resting & autonomous & (found.evidence != Evidence.COLLAPSE))):
+        point = np.vstack([x, found.final_time])[: system.n, which]
+        sound[which] &= ~(system.imbalance(point, constants[:, which])[:n] > _IMBALANCE).any(axis=0)
+
+    weights, values = system.totals(constants)
+    if len(weights):
+        drift, terms = (sum(parts.transpose(1, 0, 2)) for parts in (weights * x, abs(weights) * peak[:n]))
+        sound &= ~((abs(drift - values) > _DRIFT * terms) & (terms > 0)).any(axis=0)
+
+    if not resting.all():
+        # By Poincaré and Bendixson, a smooth flow in the plane has no chaos, and a torus only on two angles.
+        # On a line it has no cycle. Forcing adds a dimension, and an angle to it.
+        moving = found.survives & (found.maximum > found.minimum)
+        dimension = (
+            moving.sum(axis=0) - totals.count(totals.of_runs(system, constants, 1.0 * moving)) + ~autonomous
+        )
+        angles = (moving & system.angles[:n, None]).sum(axis=0) + ~autonomous
+        impossible = (regime == Regime.CHAOTIC) & (dimension <= 2)
+        impossible |= (regime == Regime.QUASIPERIODIC) & (dimension <= 2) & (angles < 2) & autonomous
+        impossible |= (regime == Regime.PERIODIC) & (dimension <= 1) & (angles < 1)
+        sound &= ~(impossible & system.smooth)
+    return sound | (regime >= Regime.DIVERGED)
