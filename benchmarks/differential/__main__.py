@@ -4,7 +4,8 @@
     python benchmarks/differential --seed 1 --cells 200 --family seir grammar_3 --show
 
 The families share the cells equally. Each cell is also run in variants: rescaled, shifted and permuted.
-`undecided` includes `failed`. `transient` is a disagreement that the engine marks as `chaotic_transient`.
+`undecided` includes `failed`, and `wrong` includes a sweep that raises an error. `transient` is a
+disagreement that the engine marks as `chaotic_transient`. Any other is first put to longer reference runs.
 The exit status is 1 if any label is wrong. The reference keeps its answers in the folder DIFFERENTIAL_CACHE,
 by default in the user's cache. The format of a family is in family.py.
 """
@@ -19,6 +20,7 @@ from differential import report
 from differential.compare import Comparison, compare
 from differential.family import written_families
 from differential.grammar import random_family
+from differential.recorded import record
 from differential.variants import VARIANTS
 
 
@@ -34,12 +36,19 @@ def main() -> int:
     parser.add_argument("--variants", nargs="*", choices=others, default=others, help="none, if left empty")
     parser.add_argument("--share", type=float, default=1.0, help="of the cells that get variants")
     parser.add_argument("--show", action="store_true", help="print each fault as a TOML case")
+    parser.add_argument(
+        "--record", type=Path, metavar="FILE", help="only write answers for tests/differential"
+    )
     args = parser.parse_args()
 
-    families = written_families() + [random_family(args.seed, k) for k in range(args.grammar)]
+    written = written_families()
+    families = written + [random_family(args.seed, k) for k in range(args.grammar)]
     if unknown := set(args.family or ()) - {family.name for family in families}:
         parser.error(f"no family is called {', '.join(sorted(unknown))}")
     families = [family for family in families if not args.family or family.name in args.family]
+    if args.record:
+        record([family for family in families if family in written], args.seed, args.record)
+        return 0
 
     # With --show the table is a comment, so that the whole output is TOML.
     def say(text: str) -> None:

@@ -16,6 +16,8 @@ OUTCOMES = ("right", "wrong", "undecided", "transient")
 
 def outcome(expected: Answer, label: Label) -> str:
     """`transient` is a disagreement after sensitive dependence, where rounding may choose the attractor."""
+    if label.answer.regime == "error":
+        return "wrong"
     if not expected.sure:
         return "unsure"
     if label.answer.regime in NO_LABEL:
@@ -59,7 +61,8 @@ def compare(family: Family, seed: int, count: int, kinds: list[str], share: floa
     for index, cell in enumerate(cells):
         found = [(kind, variant, each[index]) for kind, variant, each in runs if index < len(each)]
         expected = reference.answer(cell)
-        if any(outcome(expected, label) == "wrong" for _, _, label in found):
+        disputes = (label for _, _, label in found if outcome(expected, label) == "wrong")
+        if any(label.answer.regime != "error" for label in disputes):
             expected = reviewed(reference, cell, expected)
         for kind, variant, label in found:
             yield Comparison(kind, index, variant.family, variant.cells[index], expected, label)

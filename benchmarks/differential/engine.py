@@ -69,8 +69,9 @@ def labels(variant: Variant) -> list[Label]:
         model = bifsweep.Model(**model_keys(family, defaults))
         samples = {name: [cell[name] for cell in cells] for name in defaults}
         result = bifsweep.sweep(model, samples=samples, workers=1)
-    except bifsweep.BifsweepError as error:
-        return [Label(Answer("failed"), f"refused: {error}")] * len(cells)
+    except Exception as error:
+        # Every family is a valid model, so this counts as wrong, and the other families still run.
+        return [Label(Answer("error"), " ".join(repr(error).split()))] * len(cells)
 
     def converted(index: int, label: Label) -> Label:
         answer = label.answer

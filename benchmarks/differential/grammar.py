@@ -38,11 +38,13 @@ class Draft:
 
     def producer(self, x: str) -> None:
         rate, capacity = self.parameter(0.4, 2), self.parameter(0.7, 4)
-        match self.source.choice(["logistic", "logistic", "allee", "supply", "saturating"]):
+        match self.source.choice(["logistic", "logistic", "logistic", "allee", "supply", "saturating"]):
             case "logistic":
                 self.terms[x].append(f"+ {rate}*{x}*(1 - {x}/{capacity})")
             case "allee":
-                self.terms[x].append(f"+ {rate}*{x}*(1 - {x}/{capacity})*({x} - {self.parameter(0.01, 0.3)})")
+                self.terms[x].append(
+                    f"+ {rate}*{x}*(1 - {x}/{capacity})*({x} - {self.parameter(0.001, 0.1)})"
+                )
             case "supply":
                 self.terms[x].append(f"+ {rate}*({capacity} - {x})")
             case "saturating":

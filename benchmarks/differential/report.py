@@ -79,8 +79,10 @@ def case(comparison: Comparison, seed: int) -> str:
 
 def cases(comparisons: list[Comparison], seed: int) -> list[str]:
     """A variant is left out where an earlier form of its cell has the same outcome."""
-    first: dict[tuple[str, int, str], Comparison] = {}
+    first: dict[tuple[str, int | None, str], Comparison] = {}
     for each in comparisons:
         if each.outcome not in ("right", "unsure"):
-            first.setdefault((each.family.name, each.index, each.outcome), each)
+            # An error ends a whole sweep, so one cell shows it.
+            index = None if each.label.answer.regime == "error" else each.index
+            first.setdefault((each.family.name, index, each.outcome), each)
     return [case(each, seed) for each in first.values()]

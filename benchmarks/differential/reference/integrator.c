@@ -172,7 +172,8 @@ long integrate(Flow *f, double *point, double end, long *steps, double *rows) {
     *steps = 0;
     f->rates(point[0], u, f->p, du);
     while (point[0] < end) {
-        if (*steps >= budget || (*steps % 256 == 255 && processor_time() > f->deadline)) return OUT_OF_STEPS;
+        int look_at_clock = n > 20 || *steps % 256 == 255;
+        if (*steps >= budget || (look_at_clock && processor_time() > f->deadline)) return OUT_OF_STEPS;
         double t = point[0], h = fmin(f->h, f->max_step);
         int last = h >= end - t;
         if (last) h = end - t;

@@ -41,6 +41,8 @@ class Answer:
     # Whether close starts parted before they settled.
     sensitive: bool = False
     note: str = ""
+    # The regime of runs that agree on nothing more.
+    common_regime: str = ""
 
     @property
     def sure(self) -> bool:

@@ -29,7 +29,8 @@ def decide(compiled: Compiled, values: dict[str, float], efforts: tuple[Effort, 
             if not other.sure:
                 return other
             if difference := answer.difference(other, AGREEMENT):
-                return Answer("unsure", note=f"runs differ in {difference}")
+                common = "" if difference == "regime" else answer.regime
+                return Answer("unsure", note=f"runs differ in {difference}", common_regime=common)
             if answer.regime not in ("chaotic", "heteroclinic") and parted(windows, other_windows):
                 answer = replace(answer, sensitive=True)
     return answer
