@@ -33,6 +33,9 @@ class Reason(IntEnum):
     DRIFTING = 11
     TIME_DEPENDENT = 12
     CHAOTIC_TRANSIENT = 13
+    INACCURATE = 14
+    PILING_UP = 15
+    NEARLY_CLOSED = 16
 
 
 class Evidence(IntEnum):
@@ -59,8 +62,8 @@ EXPLANATIONS = {
     Reason.UNSTABLE: "the start lies exactly on an unstable state, which any disturbance would leave",
     Reason.NEUTRAL: "one of a family of such states, so the start decides which",
     Reason.CRITICAL: "on or next to a bifurcation, where the approach is slower than exponential",
-    Reason.CHAOTIC_TRANSIENT: "the run settled after a chaotic transient, so rounding may have decided where; "
-    "try several starts",
+    Reason.CHAOTIC_TRANSIENT: "the run settled after a chaotic transient, so rounding may have decided "
+    "where; try several starts",
     Reason.BLOW_UP: "a state becomes infinite in finite time; check the signs in its equation",
     Reason.UNBOUNDED: "a state grows without bound; check that something limits it",
     Reason.NOT_FINITE: "an equation has no finite value; look for a division by zero, or a root or "
@@ -68,6 +71,12 @@ EXPLANATIONS = {
     Reason.STEP_TOO_SMALL: "the step shrank to nothing; the run meets a singularity of the equations",
     Reason.STEP_TOO_LARGE: "the fixed step is unstable; lower dt or use an adaptive method",
     Reason.BUDGET: "the run had not settled when its steps ran out; raise max_steps",
+    Reason.INACCURATE: "the integration's error took a state below zero, which its equation "
+    "does not allow; lower rtol",
+    Reason.PILING_UP: "the run switches ever faster, and more steps will not help; smooth the switch, "
+    "as with a steep tanh",
+    Reason.NEARLY_CLOSED: "the run nearly repeats, but no stable cycle was found there; "
+    "lower rtol, and raise max_steps",
     Reason.SADDLE: "the run rests on an unstable equilibrium, as symmetric starts can; shift the start",
     Reason.DRIFTING: "a state keeps growing; list it under `angles` if it is one, or raise max_steps",
     Reason.TIME_DEPENDENT: "the equations keep changing with t; give `forcing_period` if they repeat, "

@@ -12,11 +12,12 @@ from bifsweep.kernels.integrate.advance import END_OF_TIME, advance
 from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.integrate.observers.extrema import Ranges
 from bifsweep.kernels.integrate.runs import Runs
+from bifsweep.kernels.integrate.workspace import Status
 from bifsweep.kernels.outcomes import Regime
 from bifsweep.kernels.systems.system import System
 
-# Windows are a period each, or this share of the steps that the label took.
-_WINDOWS, _SHARE = 8, 1 / 32
+# Windows are a period each, or so many of the forcing's; and at most this share of the budget.
+_WINDOWS, _FORCING_PERIODS, _SHARE = 8, 16, 1 / 32
 # The gain in a window must be so many times its standard error, and this share of the sink's swing in it.
 _SIGNIFICANT, _CLEAR = 5.0, 1e-3
 # At an equilibrium, a rate over this share of its terms is no error of the root.
@@ -37,25 +38,29 @@ def accumulates(
         runs = Runs.start(
             system, parameters[:, which], found.final[:, which], controls, found.final_time[which]
         )
-        resting = (found.regime[which] == Regime.EQUILIBRIUM) & runs.forcing(system).autonomous
+        forcing, period = runs.forcing(system), found.period[which]
+        resting = (found.regime[which] == Regime.EQUILIBRIUM) & forcing.autonomous
         rates, term_size = system.velocity(runs.states(system), runs.constants)
         result[which] = resting & (abs(rates) > _UNBALANCED * term_size)[sinks].any(axis=0)
-        if len(moving := np.flatnonzero(~resting)):
+        # A sink may have a forcing of its own, which a window must cover too.
+        laps = period / forcing.period
+        fits = forcing.autonomous | forcing.periodic & (abs(laps - np.rint(laps)) < _CLEAR * laps)
+        window = np.where(fits, period, _FORCING_PERIODS * np.fmax(forcing.period, period))
+        if len(moving := np.flatnonzero(~resting & forcing.settled)):
             which, runs = which[moving], runs.take(moving)
             runs.stiff = found.stiff[which]
-            result[which] = _gains(system, runs, found.period[which], found.steps[which], sinks, controls)
+            result[which] = _gains(system, runs, window[moving], sinks, controls)
             found.steps[which] += runs.steps
     return result
 
 
-def _gains(
-    system: System, runs: Runs, period: Floats, spent: Floats, sinks: list[int], controls: Controls
-) -> Bools:
-    gains, steps = [], np.where(np.isnan(period), _SHARE * spent, spent)
+def _gains(system: System, runs: Runs, window: Floats, sinks: list[int], controls: Controls) -> Bools:
+    gains, steps, whole = [], _SHARE * controls.max_steps, np.ones(len(runs), bool)
     for _ in range(_WINDOWS):
-        ranges, until = Ranges(), np.fmin(runs.t + period, END_OF_TIME)
+        ranges, until = Ranges(), np.fmin(runs.t + window, END_OF_TIME)
         segment = advance(system, runs, controls, steps=steps, until=until, observers=[ranges])
         gains.append((runs.y - segment.before)[sinks])
+        whole &= (segment.status == Status.ARRIVED) | np.isnan(window)
     gain = np.divide(sum(gains), _WINDOWS)
     error = np.sqrt(sum((each - gain) ** 2 for each in gains) / (_WINDOWS * (_WINDOWS - 1)))
-    return (abs(gain) > _SIGNIFICANT * error + _CLEAR * (ranges.high - ranges.low)[sinks]).any(axis=0)
+    return whole & (abs(gain) > _SIGNIFICANT * error + _CLEAR * (ranges.high - ranges.low)[sinks]).any(axis=0)

@@ -11,8 +11,9 @@ from bifsweep.kernels.outcomes import Evidence, Regime
 from bifsweep.kernels.solvers import totals
 from bifsweep.kernels.systems.system import System
 
-# The share of their terms by which the equations may fail to balance at an equilibrium.
-_IMBALANCE = 1e-3
+# The share of their terms by which the equations may fail to balance at an equilibrium, unless that is
+# rounding.
+_IMBALANCE, _ROUNDING = 1e-3, 1e-14
 # The share of its terms by which a conserved total may have moved.
 _DRIFT = 1e-2
 # On an attractor that moves, a state that never reaches this share of its peak is no survivor.
@@ -32,7 +33,9 @@ def passes(
     # At the end of a collapse the equations have no value.
     if len(which := np.flatnonzero(resting & autonomous & (found.evidence != Evidence.COLLAPSE))):
         point = np.vstack([x, found.final_time])[: system.n, which]
-        sound[which] &= ~(system.imbalance(point, constants[:, which])[:n] > _IMBALANCE).any(axis=0)
+        rates, term_size = system.velocity(point, constants[:, which])
+        imbalance = system.imbalance(point, constants[:, which])
+        sound[which] &= ~((imbalance > _IMBALANCE) & (abs(rates) > _ROUNDING * term_size))[:n].any(axis=0)
 
     weights, values = system.totals(constants)
     if len(weights):

@@ -29,13 +29,11 @@ def explain(system: System, runs: Runs, status: Ints, controls: Controls) -> Int
     at_peak = system.coordinates.height(runs.y) >= runs.peak
     explosive = at_peak & (rate * runs.t > _EXPLOSIVE)
     if len(which := np.flatnonzero(explosive.any(axis=0) & (status == Status.STALLED))):
-        # A steep but finite peak outruns t as well. With t afresh, the state turns round.
+        # A steep but finite peak outruns t as well. With t afresh, its growth is seen to slow.
         some = runs.take(which)
         some.t, some.h = some.t * system.clock, 1 / rate[:, which].max(axis=0)
         advance(system, some, controls.adaptive(), steps=_FURTHER_STEPS)
-        explosive[:, which] &= ~(
-            system.coordinates.height(some.y) < system.coordinates.height(runs.y[:, which])
-        )
+        explosive[:, which] &= ~(system.growth_rates(some.y, some.constants) <= rate[:, which])
     blows_up = explosive.any(axis=0)
     ahead = system.slopes(runs.y + _JUST_AHEAD * runs.t * slope, runs.constants)
     return np.select(

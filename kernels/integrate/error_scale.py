@@ -48,7 +48,7 @@ def _floor_balances(work: Workspace, packs: int) -> int:
 
 @kernel
 def set_floors(work: Workspace, packs: int) -> None:
-    """The part of each row's error scale that holds for a whole chunk; unless it is a linear state, its inverse."""
+    """What holds of each row's error scale for a chunk. Only a linear state's is not inverted."""
     n = work.n
     for j in range(packs):
         for i in range(n):

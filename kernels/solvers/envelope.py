@@ -32,7 +32,7 @@ _FALLEN = 30.0
 
 
 def follow(system: System, orbits: Orbits, controls: Controls) -> Bools:
-    """Move the orbits, of equally many directions, along their drift as far as it is slow. Returns which moved."""
+    """Move orbits of equally many directions along their drift while it is slow. Returns which moved."""
     count, start = len(orbits.runs), orbits.runs.y.copy()
     orbits.runs.rtol = np.full(count, _RTOL)
     # The last point whose step was checked, and the step from there, in y for each lap.

@@ -26,7 +26,7 @@ def faster(jacobian: Floats) -> Floats:
 
 
 def growth_of(system: System, x: Floats, constants: Floats, some: Bools) -> Floats:
-    """The largest real part in the Jacobian's block for some states: how fast they grow while they are small."""
+    """How fast some states grow while they are small: the largest real part in their block."""
     n = system.states
     block = np.where(some[:n, None] & some[:n], system.jacobian(x, constants)[:n, :n], 0.0)
     return eigenvalues(block - np.eye(n)[..., None] * ~some[:n] * (n * faster(block))).real.max(axis=0)

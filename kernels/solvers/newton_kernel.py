@@ -108,7 +108,7 @@ def _iterate(work: Search, p: Pack) -> Lanes:
 
 @kernel
 def _snap_to_zero(work: Search, zero: Lanes, p: Pack) -> None:
-    """A state that was set to zero gets its small value back if anything still feeds it, or its rate has none."""
+    """A state that was set to zero gets its small value back unless its rate there is zero too."""
     n, changed = work.n, 1
     for i in range(work.unknowns):
         x = work.unsnapped[i, p] = work.point[i, p]

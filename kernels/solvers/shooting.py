@@ -83,7 +83,7 @@ def period_tolerance(orbits: Orbits, controls: Controls, room: Floats | float = 
 def shoot(
     system: System, orbits: Orbits, controls: Controls, one_signed: Bools, closed: Bools, left: Floats
 ) -> Shots:
-    """Move the orbits onto their cycles, in the steps that are `left`. Those not yet `closed` start loosely."""
+    """Move the orbits onto their cycles in the steps `left`. Those not yet `closed` start loosely."""
     (n, count), runs = orbits.scale.shape, orbits.runs
     runs.rtol = period_tolerance(orbits, controls) * np.where(closed, 1.0, _SLACK_FAR)
     shots = Shots(
@@ -188,9 +188,7 @@ def _iterate(system: System, shots: Shots, controls: Controls) -> Bools:
     return ~failed & ~shots.converged
 
 
-def _settle(
-    shots: Shots, step: Floats, trace: Floats, taken: Bools, pivot: Floats
-) -> tuple[Bools, Floats, Ints]:
+def _settle(shots: Shots, step: Floats, trace: Floats, taken: Bools, pivot: Floats) -> tuple[Bools, Floats]:
     """Note a step. Returns where it can be the last, and how fast the trace changes with place.
 
     The multipliers come from the period before that step. As far as it follows the line of the step before,

@@ -52,7 +52,7 @@ def count(table: Floats | None) -> Ints | int:
 
 
 def restore(system: System, runs: Runs) -> None:
-    """Take out the drift of the totals. The steppers keep a sum of states exactly, but not one of exponentials."""
+    """Take out the totals' drift. Steppers keep a sum of states exactly, but not one of exponentials."""
     weights, values = system.totals(runs.constants)
     if weights[:, system.per_capita[: system.states]].any():
         n = system.states

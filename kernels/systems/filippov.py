@@ -105,7 +105,7 @@ def _affine(roots: Sequence[Node], side: Node) -> list[Node]:
 
 
 def _solve(rows: list[dict[int, Node]], right: list[Node]) -> list[Node]:
-    """Gauss and Jordan's elimination. A surface attracts by its own side, so the diagonal gives the pivots."""
+    """Gauss and Jordan's elimination. A surface attracts by its own side, so the pivots are diagonal."""
     for k, top in enumerate(rows):
         for i, row in enumerate(rows):
             if i != k and k in row:

@@ -70,12 +70,14 @@ class _Builder:
         places = {
             node: graph.input("constant", row) for row, node in enumerate(roots[hoisted], hoisted.start)
         }
-        places |= {
-            graph.input("free", k): 1 - graph.apply("heav", mode) for k, mode in enumerate(self._modes)
-        }
         varying = [*roots[: self._n], *roots[hoisted.stop :]]
         # The rates, followed by the surfaces.
-        self._varying = graph.substitute(filippov.continued(varying) if self._modes else varying, places)
+        self._varying = graph.substitute(varying, places)
+        if self._modes:
+            free = {
+                graph.input("free", k): 1 - graph.apply("heav", mode) for k, mode in enumerate(self._modes)
+            }
+            self._varying = graph.substitute(filippov.continued(self._varying), free)
 
     def derived(self) -> Outputs:
         """The constants after the units, from the parameters."""

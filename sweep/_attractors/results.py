@@ -13,6 +13,7 @@ from bifsweep._engine.cells import compute, states_at
 from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._engine.settings import Settings
 from bifsweep._plan.family import Family
+from bifsweep._plan.schema import VALUES
 from bifsweep._plan.spread import spread_over
 
 # Shares of the states' spread: a change too small to be a jump, and one too large to be taken on trust.
@@ -66,6 +67,9 @@ VARIABLES = tuple(field.name for field in fields(Result))[1:-3]
 def cells_of(
     family: Family, values: Floats, starts: Floats, arrays: Mapping[str, Any], t_start: Floats | float = 0.0
 ) -> list[Result]:
+    if family.model.counters:
+        counters = np.isin(family.model.states, family.model.counters)
+        arrays = {**arrays} | {name: np.where(counters, starts.T, arrays[name]) for name in VALUES}
     error = _outcomes(family, {name: arrays[name] for name in COMPARED}, values, np.arange(len(values))).error
     columns = (*(arrays[name] for name in VARIABLES), starts.T, np.broadcast_to(t_start, len(values)), error)
     return [Result(float(value), *rest) for value, *rest in zip(values, *columns, strict=True)]

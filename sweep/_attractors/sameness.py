@@ -17,6 +17,7 @@ from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._engine.settings import Settings
 from bifsweep._errors import BifsweepError
 from bifsweep._model.model import Model
+from bifsweep._plan.schema import VALUES
 
 AT_REST = (Regime.EQUILIBRIUM, Regime.EXTINCTION)
 APERIODIC = (Regime.QUASIPERIODIC, Regime.CHAOTIC, Regime.HETEROCLINIC)
@@ -46,6 +47,8 @@ _ERROR_AT_REST, _ERROR_IF_CRITICAL, _ERROR_OF_SHOOTING = 1e-8, 1e-3, 5e-5
 # Where the equations have no derivative, a run at rest is not polished and may be so many errors off. So
 # equilibria as near as that differ only if Newton's method keeps them apart, in so many steps.
 _UNPOLISHED, _ITERATIONS = 1e4, 8
+# An eigenvalue under this share of the largest is zero.
+_NO_RATE = 1e-10
 # An aperiodic run has so many times its tolerance, up to this share.
 _ERROR_IN_TOLERANCES, _LARGEST_ERROR = 200, 1e-2
 # A value under this share of the sizes that a state passes through is zero but for rounding. A multiple root
@@ -85,6 +88,10 @@ class Outcomes:
     start_sizes: np.ndarray
 
     def __post_init__(self) -> None:
+        for name in VALUES if self.model.counters else ():
+            self.values[name] = np.where(
+                np.isin(self.model.states, self.model.counters), 0.0, self.values[name]
+            )
         # An angle that goes all the way round has one range, wherever its period began, and no mean.
         if self.model.angles:
             turns = self.angles & (self.values["maximum"] - self.values["minimum"] > 2 * np.pi - _FULL_TURN)
@@ -175,6 +182,8 @@ def _agree(runs: Outcomes, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     same = (v["regime"][a] == v["regime"][b]) & (v["survives"][a] == v["survives"][b]).all(axis=1)
     # Every start in a neutral family finds another member of it, so the family counts once.
     family = (v["reason"][a] == Reason.NEUTRAL) & (v["reason"][b] == Reason.NEUTRAL)
+    if (asked := same & family).any() and runs.model._conservation.general:
+        family[asked] = ~_are_isolated(runs, a[asked], b[asked])
     rest = same & ~family
     a, b = a[rest], b[rest]
     agree = _statistics_agree(runs, a, b)
@@ -186,6 +195,25 @@ def _agree(runs: Outcomes, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         agree[near] = ~_are_two_roots(runs, a[near], b[near])
     same[rest] = agree
     return same
+
+
+def _are_isolated(runs: Outcomes, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Whether the runs have the same conserved totals, and nothing else makes them members of a family."""
+    from bifsweep._engine.field import Field
+
+    parameters, x = runs.parameters[:, runs.cell[a]], runs.values["final"]
+    field = Field(runs.model, parameters, Field(runs.model, parameters).settled(x[a].T)[0])
+    weights = field.total_weights()
+    moved, terms = (
+        (weights * (x[a] - x[b]).T).sum(axis=1),
+        (abs(weights) * (abs(x[a]) + abs(x[b])).T).sum(axis=1),
+    )
+    isolated = (abs(moved) <= _ERROR_OF_SHOOTING * terms).all(axis=0)
+    if (resting := isolated & np.isin(runs.values["regime"][a], AT_REST)).any():
+        rates = abs(np.linalg.eigvals(np.nan_to_num(field.jacobian(x[a].T).transpose(2, 0, 1)[resting])))
+        zeros = (rates <= _NO_RATE * rates.max(axis=1, keepdims=True)).sum(axis=1)
+        isolated[resting] = zeros <= len(weights) + len(runs.model.counters)
+    return isolated
 
 
 def _are_two_roots(runs: Outcomes, a: np.ndarray, b: np.ndarray) -> np.ndarray:

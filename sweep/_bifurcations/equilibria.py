@@ -111,7 +111,11 @@ def _from_sweep(ds: xr.Dataset) -> tuple[ParameterSets, Points, dict[str, np.nda
     cells = ds["regime"].isel(start=0, missing_dims="ignore")
     sets, sizes = _sets(recipe, *recipe.inputs(cells)), {dim: ds.sizes[dim] for dim in cell_dimensions(cells)}
     runs = {str(name): ds[name].values.reshape(ds["regime"].size, -1) for name in ds.data_vars}
-    ends = _ends(np.arange(len(sets)).repeat(ds.sizes.get("start", 1)), runs)
+    which = np.arange(len(sets)).repeat(ds.sizes.get("start", 1))
+    runs["final"] = np.where(
+        np.isin(sets.model.states, sets.model.counters), sets.starts.T[which], runs["final"]
+    )
+    ends = _ends(which, runs)
     return sets, ends, {dim: ds[dim].variable.set_dims(sizes).values.ravel() for dim in sizes}
 
 

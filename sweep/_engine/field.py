@@ -36,6 +36,10 @@ class Field:
     def jacobian(self, x: Floats) -> Floats:
         return self._system.jacobian(self._with_clock(x), self._constants)[: len(x), : len(x)]
 
+    def total_weights(self) -> Floats:
+        """Of the totals that are conserved at any parameters, as [total, state, column]."""
+        return self._system.totals(self._constants)[0]
+
     def roots(
         self, x: Floats, scale: Floats, iterations: int, totals: Floats | None, positive: Bools | None = None
     ) -> Roots:

@@ -76,7 +76,7 @@ class Form:
         return optional
 
     def own_states(self, parameters: Floats, x: Floats, restart: bool = False) -> Floats:
-        """From values of the system's states, in the last axis but one. A `restart` keeps clear of its edges."""
+        """From the system's states, in the last axis but one. A `restart` keeps clear of its edges."""
         n = len(self.model.states)
         x, rests = x[..., :n, :].copy() if self.edges else x[..., :n, :], x[..., n:, :]
         for k, edge in enumerate(self.edges):

@@ -1,4 +1,4 @@
-"""The kernels' labels, completed by what only the model knows: its populations, totals, counters and sinks."""
+"""The kernels' labels, completed by what only the model knows: populations, totals, counters and sinks."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 
 from bifsweep._engine.forms import Form
+from bifsweep._model.model import Model
 from bifsweep.kernels.arrays import Floats, Ints
 from bifsweep.kernels.classify.accumulation import accumulates
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.scheduler import label
 from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.outcomes import Evidence, Reason, Regime
+
+# A state is negative beyond any error of a label under this share of its size.
+_NEGATIVE = 1e-3
 
 
 def labelled(
@@ -23,6 +27,8 @@ def labelled(
     findings = (_with_sinks if sinks else _label)(form, parameters, starts, controls, times)
     found, still = form.own_findings(parameters, vars(findings)), list(form.still)
 
+    if controls.method != "rk4":
+        _withdraw_negative(model, parameters, starts, found)
     regime, reason, survives = found["regime"], found["reason"], found["survives"]
     survives |= ~controls.populations[:, None]
     regime[(regime == Regime.EQUILIBRIUM) & ~np.delete(survives, still, axis=0).any(axis=0)] = (
@@ -36,6 +42,19 @@ def labelled(
     for name in ("final", "minimum", "maximum", "mean", "lowest"):
         found[name][still] += starts[still]
     return found
+
+
+def _withdraw_negative(model: Model, parameters: Floats, starts: Floats, found: dict[str, Any]) -> None:
+    """The last check of the set that the equations keep, where parameters and starts are not negative."""
+    size = np.fmax(abs(starts), abs(found["maximum"]))
+    below = np.fmin(found["minimum"], found["final"]) < -_NEGATIVE * np.where(size > 0, size, np.inf)
+    if (asked := below.any(axis=0) & (parameters >= 0).all(axis=0) & (found["regime"] < Regime.FAILED)).any():
+        kept = model._non_negative
+        left = asked & (starts[kept] >= 0).all(axis=0) & below[kept].any(axis=0)
+        found["regime"][left], found["reason"][left] = Regime.UNDECIDED, Reason.INACCURATE
+        found["evidence"][left], found["survives"][:, left] = Evidence.NONE, True
+        for name in ("minimum", "maximum", "mean", "period", "exponent", "spectrum"):
+            found[name][..., left] = np.nan
 
 
 def _label(form: Form, parameters: Floats, starts: Floats, controls: Controls, times: Floats) -> Findings:
@@ -55,7 +74,7 @@ def _label(form: Form, parameters: Floats, starts: Floats, controls: Controls, t
 def _with_sinks(
     form: Form, parameters: Floats, starts: Floats, controls: Controls, times: Floats
 ) -> Findings:
-    """The other states settle first. Only where no sink then gains or loses for ever does the whole model run."""
+    """The other states settle first. The whole model runs only where no sink then moves on for ever."""
     sinks = list(form.model._sinks)
     findings = _label(replace(form, still=(*form.still, *sinks)), parameters, starts, controls, times)
     diverges = accumulates(form.system, parameters, findings, sinks, controls)

@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from bifsweep._files.toml import parse_toml
 from bifsweep._model.evaluate import Evaluator
+from bifsweep._model.expressions.algebra import Dependence, subexpressions
 from bifsweep._model.expressions.symbolic import Symbolic
 from bifsweep._model.spec import check
 from bifsweep._model.structure.analysis import analyse
 from bifsweep._model.structure.conservation import Conservation
-from bifsweep._model.structure.signs import compartments
+from bifsweep._model.structure.signs import compartments, non_negative
 from bifsweep._model.structure.sinks import find_sinks
 
 
@@ -180,6 +181,16 @@ class Model:
         sinks = [i for i in find_sinks(self._symbolic) if self.states[i] not in self.angles]
         return tuple(i for i in sinks if not any(i in total for total in self._conservation.general))
 
+    @cached_property
+    def _non_negative(self) -> list[int]:
+        """The states that stay so, if they all start so and no parameter is negative."""
+        ranges, candidates = (
+            [(0.0, np.inf)] * len(self.parameters),
+            [name not in self.angles for name in self.states],
+        )
+        kept = non_negative(self._symbolic, ranges, candidates)
+        return [i for i, x in enumerate(self._symbolic.states) if x in kept]
+
     @property
     def _defaults(self) -> np.ndarray:
         return np.reshape([*self.parameters.values()], (-1, 1))
@@ -197,9 +208,19 @@ class Model:
         if negative_start:
             return ()
         chosen = [name not in self.angles + self.counters for name in self.states]
-        if not any(rates.self_dividing for rates in self._analysis.growth.at(parameters)):
+        kinds = self._analysis.growth.at(parameters)
+        if not any(rates.self_dividing for rates in kinds):
             ranges = [(float(row.min()), float(row.max())) for row in parameters]
-            chosen = compartments(self._symbolic, ranges, chosen)
+            # A state that is zero only inside a smooth function, as tanh(x) or sin(x), is no population for
+            # that.
+            smooth = Dependence(
+                *(part for part in subexpressions(*self._symbolic.equations) if part.func is sympy.sin)
+            )
+            alone = [
+                all(rates.per_capita[i] is None for rates in kinds) and not smooth(equation)
+                for i, equation in enumerate(self._symbolic.equations)
+            ]
+            chosen = compartments(self._symbolic, ranges, chosen, alone)
         return tuple(name for name, yes in zip(self.states, chosen, strict=True) if yes)
 
     def _equilibrium_name(self, present: frozenset[str]) -> str | None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from bifsweep._engine.settings import Settings
 from bifsweep._errors import BifsweepError
-from bifsweep._plan.schema import INNER_DIMENSIONS, Schema
+from bifsweep._plan.schema import EVIDENCE, FIRST_REASONS, INNER_DIMENSIONS, VALUES, Schema
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,6 +52,16 @@ class Recipe:
     @property
     def labelled(self) -> bool:
         return self.settings.t_end is None
+
+    def select(self, found: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The engine's arrays as a result holds them. A counter has no value on an attractor."""
+        arrays = self.schema.select(found)
+        for name in VALUES if self.labelled and self.model.counters else ():
+            arrays[name][:, np.isin(self.model.states, self.model.counters)] = np.nan
+        if self.stored is not None and EVIDENCE.name not in self.stored:
+            for later, first in FIRST_REASONS.items():
+                arrays["reason"][arrays["reason"] == later] = first
+        return arrays
 
     def to_attrs(self) -> dict[str, Any]:
         """Only text and numbers, so that NetCDF can hold them too."""

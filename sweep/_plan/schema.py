@@ -60,6 +60,16 @@ LABELLED = (
     STIFF,
 )
 EVIDENCE = Variable("evidence", "int8", 0, "the test that gave the label", flags=Evidence)
+# Those of `LABELLED` that hold values of the states.
+VALUES = ("final", "minimum", "maximum", "mean", "lowest")
+# A store without `evidence` is of the first release, and has no names for later reasons. These stand for
+# them.
+FIRST_REASONS = {
+    Reason.CHAOTIC_TRANSIENT: Reason.NONE,
+    Reason.INACCURATE: Reason.BUDGET,
+    Reason.PILING_UP: Reason.BUDGET,
+    Reason.NEARLY_CLOSED: Reason.BUDGET,
+}
 SPECTRUM = Variable("spectrum", "float64", nan, "all exponents per unit time, largest first", "mode")
 BELOW_LEVEL = Variable("below_level", "bool", False, "whether a population dips below the level", "state")
 COMPUTED = Variable("computed", "bool", False, "false where refinement copied the cell from one nearby")

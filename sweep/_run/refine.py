@@ -89,7 +89,7 @@ class _Runs:
 
     def add(self, cells: Ints) -> Ints:
         recipe = self.recipe
-        new = recipe.schema.select(
+        new = recipe.select(
             compute(recipe.model, recipe.settings, *self.tile.inputs(recipe, cells), self.cancel)
         )
         self.results = {k: np.concatenate([self.results.get(k, v[:0]), v]) for k, v in new.items()}

@@ -118,6 +118,7 @@ def _notes(tally: Tally, recipe: Recipe) -> Iterator[str]:
             label = Regime(regime).name.lower() if recipe.labelled else "stopped early"
             yield f"{label} in {cells(count)}: {EXPLANATIONS[Reason(reason)]}."
     if recipe.labelled:
+        yield from _sinks(tally, recipe)
         yield from _populations(recipe)
     if tally.negative:
         yield (
@@ -126,6 +127,20 @@ def _notes(tally: Tally, recipe: Recipe) -> Iterator[str]:
         )
     if tally.below_level:
         yield f"Below the extinction level at some time: {_by_state(tally.below_level, recipe)}."
+
+
+def _sinks(tally: Tally, recipe: Recipe) -> Iterator[str]:
+    model = recipe.model
+    growing = (
+        tally.outcomes[Regime.DIVERGED, Reason.UNBOUNDED] + tally.outcomes[Regime.UNDECIDED, Reason.DRIFTING]
+    )
+    if growing and 0 < len(model._sinks) < len(model.states) - len(model.counters):
+        names = [model.states[i] for i in model._sinks]
+        listed = ", ".join(f'"{name}"' for name in (*model.counters, *names))
+        yield (
+            f"Nothing depends on {', '.join(names)}, which only accumulate{'s' * (len(names) == 1)}. "
+            f"To label the other states, add `counters = [{listed}]` to the model."
+        )
 
 
 def _populations(recipe: Recipe) -> Iterator[str]:

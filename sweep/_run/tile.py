@@ -20,7 +20,7 @@ def compute_tile(recipe: Recipe, tile: Tile, cancel: Event | None = None) -> Arr
         from bifsweep._run.refine import refined
 
         return refined(recipe, tile, cancel)
-    flat = recipe.schema.select(compute(recipe.model, recipe.settings, *tile.inputs(recipe), cancel))
+    flat = recipe.select(compute(recipe.model, recipe.settings, *tile.inputs(recipe), cancel))
     return {name: values.reshape(tile.shape + values.shape[1:]) for name, values in flat.items()}
 
 
@@ -40,7 +40,7 @@ def retry_tile(
     settings = replace(recipe.settings, max_steps=max_steps)
     merged = {name: np.array(values) for name, values in arrays.items()}
     again = compute(recipe.model, settings, *tile.inputs(recipe, np.flatnonzero(undecided)), cancel)
-    for name, values in recipe.schema.select(again).items():
+    for name, values in recipe.select(again).items():
         merged[name][undecided] = values
     if recipe.refine:
         merged["computed"] |= undecided

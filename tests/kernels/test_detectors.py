@@ -36,10 +36,18 @@ CASES = {
         Reason.NONE,
     ),
     "heteroclinic": (MAY_LEONARD, [0.6, 0.2, 0.1], Regime.HETEROCLINIC, Reason.NONE),
+    "deepening": (
+        {"x": "x*(1 - y)", "y": "y*(x - 1) + 0.5*y*(y - 1)/(1 + y)"},
+        [2, 1],
+        Regime.DIVERGED,
+        Reason.UNBOUNDED,
+    ),
     "budget": ({"x": "1 + sin(x)/2"}, [0], Regime.UNDECIDED, Reason.DRIFTING),
 }
 EVIDENCE = {"equilibrium": "trapping_region", "periodic": "shooting", "aperiodic": "lyapunov_exponent"}
-EVIDENCE |= {"heteroclinic": "deepening_dips", "budget": "none"}
+EVIDENCE |= {"heteroclinic": "deepening_dips", "deepening": "widening_swings", "budget": "none"}
+# These give no label, and only help a run on its way.
+HELPERS = {"dead_transients", "bursting", "slow_drift"}
 
 
 @pytest.fixture(autouse=True)
@@ -64,7 +72,7 @@ def responses(name, case, max_steps=30_000):
         response = DETECTORS[name].examine(seen, getattr(active.memories, name, None))
         assert np.array_equal(runs.y, before[0]) and runs.steps == before[1] and seen.open.all()
         yield response
-        if runs.steps[0] >= max_steps or runs.t[0] > 1e100 or number > 120:
+        if runs.steps[0] >= max_steps or runs.t[0] > 1e12 or number > 120:
             return
         next_segment.prepare(seen, active, response.request or Request())
 
@@ -75,7 +83,7 @@ def first_verdict(name, case):
 
 
 def test_every_detector_has_a_case():
-    assert set(CASES) == set(DETECTORS)
+    assert set(CASES) | HELPERS == set(DETECTORS)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -86,16 +94,41 @@ def test_a_detector_decides_its_own_case(name):
 
 
 @pytest.mark.parametrize("case", ["periodic", "aperiodic", "heteroclinic"])
-@pytest.mark.parametrize("name", [name for name in CASES if name != "budget"])
+@pytest.mark.parametrize("name", [name for name in DETECTORS if name != "budget"])
 def test_and_leaves_other_attractors_alone(name, case):
-    assert (first_verdict(name, case) is None) == (name != case)
+    found = first_verdict(name, case)
+    if (name, case) == ("deepening", "heteroclinic"):
+        assert found.regime[0] == Regime.HETEROCLINIC
+    else:
+        assert (found is None) == (name != case)
 
 
 def test_a_slow_spiral_is_moved_to_its_cycle(monkeypatch):
     monkeypatch.setitem(CASES, "slow", (polar("1e-4*(1 - s)"), [1.2, 0]))
-    requests = (response.request for response in responses("weak_focus", "slow"))
-    move = next(move for request in requests if request for move in request.moves if len(move.which))
-    assert np.hypot(*move.y) == pytest.approx(1, abs=0.01)
+    assert np.hypot(*first_move("weak_focus", "slow")) == pytest.approx(1, abs=0.01)
+
+
+def first_move(name, case, **budget):
+    requests = (response.request for response in responses(name, case, **budget))
+    return next(move.y[:, 0] for request in requests if request for move in request.moves if len(move.which))
+
+
+def test_a_drifting_cycle_is_moved_to_where_it_ends(monkeypatch):
+    monkeypatch.setitem(CASES, "drift", (polar("z - s") | {"z": "1e-7*(4 - z)"}, [1, 0, 1]))
+    x, y, z = first_move("slow_drift", "drift", max_steps=300_000)
+    assert (np.hypot(x, y), z) == pytest.approx((2, 4), rel=0.01)
+
+
+def test_a_dead_spiral_is_set_to_zero(monkeypatch):
+    monkeypatch.setitem(CASES, "dead", (polar("-0.5") | {"z": "1e-6*(1 - z)"}, [1, 0, 0.5]))
+    assert first_move("dead_transients", "dead").tolist() == [0, 0, pytest.approx(0.5, abs=0.01)]
+
+
+def test_a_burst_gets_a_section_through_its_slow_state(monkeypatch):
+    slow = {"u": "-0.003*v", "v": "0.003*u"}
+    monkeypatch.setitem(CASES, "burst", (polar("1 - s") | slow, [1, 0, 0.1, 0.1]))
+    *_, last = (response.request.section for response in responses("bursting", "burst") if response.request)
+    assert last.state[0] >= 2 and abs(last.level[0]) < 0.14
 
 
 def test_requests_meet_in_either_order():

@@ -17,6 +17,13 @@ SEIR |= {"I": "E - (0.5 + m)*I", "R": "0.5*I - m*R"}
         ({"J": "b*(1 + 0.3*cos(t))*A*exp(-A) - J", "A": "J^2/(1 + J) - m*A"}, "JA"),
         ({"x": "x*(1 - x) + m*(y - x)", "y": "b*max(x - y, 0) - y*(1 - x) + x"}, "xy"),
         ({"T": "-2 - T + A", "J": "exp(T)*A - J", "A": "J - A"}, "JA"),
+        # Signs that rest on an upper limit, and one state whose loss has a kink or a root.
+        ({"h": "b*v*(1 - h) - h", "e": "h*(1 - e - v) - (1 + m)*e", "v": "e - m*v"}, "hev"),
+        ({"S": "1 - S - S*I", "I": "S*I - min(b*I, m)"}, "SI"),
+        ({"x": "-sqrt(x)"}, "x"),
+        # A well whose edge x = 1 is crossed, and a phase.
+        ({"x": "v", "v": "x*(1 - x) - v"}, ""),
+        ({"x": "-sin(x)"}, ""),
         # Forcing that turns births negative, a spring, steady immigration, gates, and a constant.
         ({"J": "b*(1 + 3*cos(t))*A - J", "A": "J - m*A"}, ""),
         ({"x": "v", "v": "-x - v"}, ""),

@@ -252,7 +252,7 @@ def _judge(system: System, case: _Case, controls: Controls) -> tuple[Findings, B
     holds = np.where(
         case.faded,
         fallen & ~((_depth(runs) < depth - _RECOVERY) & (depth < np.inf)),
-        holds | ~system.additive[:, None],
+        holds | ~system.additive[:, None] | stats.absent,
     )
     holds &= case.staying | sinking | case.faded | (abs(invasion) < _SIGNIFICANT * doubt)
     sound = estimate.sound & holds.all(axis=0) & (vanishes == sinking).all(axis=0)

@@ -13,6 +13,8 @@ from bifsweep.kernels.outcomes import Evidence, Reason, Regime
 _PACE, _AT_ITS_PEAK = 0.3, 0.95
 # It must also have moved across this share of its range in that segment.
 _ONWARD = 0.9
+# Switches pile up if a step now takes under this share of the mean time of all steps.
+_STANDSTILL = 0.3
 
 
 def examine(seen: Observation, _: None = None) -> Response:
@@ -25,8 +27,11 @@ def examine(seen: Observation, _: None = None) -> Response:
     highest = (abs(stats.x) > _AT_ITS_PEAK * stats.peak) & (stats.size >= stats.peak)
     onward = abs(stats.change) > _ONWARD * (stats.high - stats.low)
     drifting = (system.additive[:, None] & fast & highest & onward).any(axis=0)
+    piling_up = (stats.duration * runs.steps < _STANDSTILL * runs.t * stats.steps) & bool(system.modes)
     reason = np.select(
-        [~seen.forcing.settled[which], drifting], [Reason.TIME_DEPENDENT, Reason.DRIFTING], Reason.BUDGET
+        [piling_up, ~seen.forcing.settled[which], drifting, seen.recurrence.closed[which]],
+        [Reason.PILING_UP, Reason.TIME_DEPENDENT, Reason.DRIFTING, Reason.NEARLY_CLOSED],
+        Reason.BUDGET,
     )
     return Response(
         Verdict(which, Findings.of(system, Regime.UNDECIDED, Evidence.NONE, runs.states(system), reason))

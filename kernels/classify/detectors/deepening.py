@@ -14,7 +14,7 @@ import numpy as np
 from bifsweep.kernels.arrays import Floats
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.classify.detector import Response, Verdict
-from bifsweep.kernels.classify.detectors.heteroclinic import DEEP, VERY_DEEP, describe
+from bifsweep.kernels.classify.detectors.dips import DEEP, VERY_DEEP, describe
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.outcomes import Evidence, Reason, Regime

@@ -80,7 +80,7 @@ def examine(seen: Observation, memory: Memory) -> Response:
 
 
 def _leaks(system: System, roots: Roots, constants: Floats, modes: Modes) -> Bools:
-    """Whether the point moves after all, along a mode so slow beside the others that Newton's method left it."""
+    """Whether the point still moves, along a mode so slow that Newton's method left it alone."""
     rates, term_size = (rows[: system.states] for rows in system.velocity(roots.x, constants))
     drift, terms = (
         sum(each.transpose(1, 0, 2)) for each in (modes.inverse * rates, abs(modes.inverse) * term_size)

@@ -14,6 +14,7 @@ import numpy as np
 from bifsweep.kernels.arrays import Bools, Floats, Ints
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.classify.detector import Response, Verdict
+from bifsweep.kernels.classify.detectors.dips import DEEP, VERY_DEEP, describe
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.integrate.advance import advance
@@ -22,11 +23,8 @@ from bifsweep.kernels.integrate.observers.crossings import Crossings, Section
 from bifsweep.kernels.integrate.observers.extrema import Ranges
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.statistics import Statistics
-from bifsweep.kernels.outcomes import Evidence, Regime
 from bifsweep.kernels.systems.system import System
 
-# In e-foldings: a dip this deep is worth a look, and one this deep is past all nonlinear terms.
-DEEP, VERY_DEEP = 25.0, 80.0
 # Four depths give r twice, and one more is spare. The stiff method takes a circuit in far fewer steps.
 _CIRCUITS, _STEPS_IN_A_CIRCUIT = 5, 4000
 # One circuit that multiplies the depth by this much is enough; more might outrun the resolution of t.
@@ -107,20 +105,6 @@ def _follow(
             proven[going] = _deepens(depths[: circuit + 1, going]) & bounded
         going = going[(crossings.count == 1) & ~proven[going]]
     return proven, describe(system, runs, stats, low, high)
-
-
-def describe(system: System, runs: Runs, stats: Statistics, low: Floats, high: Floats) -> Findings:
-    """From the range of y on some circuits."""
-    coordinates = system.coordinates
-    dips = coordinates.e_foldings(high - low) > DEEP
-    low, high = coordinates.state_range(low, high, runs.constants)
-    gone = np.maximum(-low, high) <= np.exp(-DEEP) * stats.peak
-    low, high = np.where(dips, np.minimum(low, 0.0), low), np.where(dips, np.maximum(high, 0.0), high)
-    found = Findings.of(system, Regime.HETEROCLINIC, Evidence.DEEPENING_DIPS, runs.states(system))
-    found.set_ranges(system, low, high, (low + high) / 2, gone)
-    # Time averages have no limit here.
-    found.mean[~gone[: system.states]] = np.nan
-    return found
 
 
 def _deepens(depths: Floats) -> Bools:

@@ -1,4 +1,4 @@
-"""Switching surfaces: a run keeps its side of each for a whole step, and crosses or slides only between steps.
+"""Switching surfaces: a run keeps its side of each for a whole step, and changes it only between steps.
 
 Tangent vectors cross by saltation matrices; see di Bernardo, Budd, Champneys and Kowalczyk,
 "Piecewise-smooth Dynamical Systems" (2008), chapter 2. Modes last for one launch, and are found anew from the

@@ -102,7 +102,8 @@ def term_size(roots: Sequence[Node], sizes: Mapping[Node, Node]) -> list[Node]:
 def _term_sizes(roots: Sequence[Node], sizes: Mapping[Node, Node]) -> dict[Node, Node]:
     size, fixed = dict(sizes), set[Node]()
     for node in in_order(roots, known=sizes):
-        if fixed.issuperset(node.arguments):
+        # A step has no rounding error, so 1 less a step is an exact zero.
+        if fixed.issuperset(node.arguments) or node.operation in ("heav", "floor", "defined"):
             fixed.add(node)
             size[node] = abs(node)
         elif branch := _branch(node):

@@ -6,7 +6,7 @@ cancel equal factors and fold constants.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from fractions import Fraction
 
 import sympy
@@ -151,6 +151,18 @@ def transform(exprs: Iterable[Expr], rule: Callable[[Expr], Expr]) -> tuple[Expr
     def visit(expr: Expr) -> Expr:
         if expr not in done:
             done[expr] = rule(rebuild(expr, map(visit, expr.args)))
+        return done[expr]
+
+    return tuple(map(visit, exprs))
+
+
+def substitute(exprs: Iterable[Expr], replacements: Mapping[Expr, Expr]) -> tuple[Expr, ...]:
+    """From the top down, so that a part is replaced before those inside it."""
+    done = dict(replacements)
+
+    def visit(expr: Expr) -> Expr:
+        if expr not in done:
+            done[expr] = rebuild(expr, map(visit, expr.args))
         return done[expr]
 
     return tuple(map(visit, exprs))

@@ -65,8 +65,8 @@ def _check_counters(model: Symbolic, counters: list[int]) -> None:
     for i, inputs in enumerate(inputs_of(model) if counters else ()):
         if i not in counters and (fed := sorted(inputs.intersection(counters))):
             raise BifsweepError(
-                f"the counter {model.states[fed[0]].name} is in the equation for {model.states[i].name}, so the "
-                "label depends on it. Remove it from `counters`."
+                f"the counter {model.states[fed[0]].name} is in the equation for {model.states[i].name}, "
+                "so the label depends on it. Remove it from `counters`."
             )
 
 

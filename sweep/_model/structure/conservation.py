@@ -58,14 +58,14 @@ class Conservation:
 
     @cached_property
     def general(self) -> list[Total]:
-        """Those that hold at any parameters. Their weights may be expressions in these, as volumes and yields are."""
+        """Those that hold at any parameters. Weights may be expressions in them, as volumes are."""
         one, other = (self._basis([_arbitrary(seed)]) for seed in range(2))
         if one == other or self._states > _MOST_SYMBOLIC:
             return [{i: number(weight) for i, weight in total.items()} for total in one if total in other]
         return self._symbolic_basis(sorted({i for total in one for i in total}))
 
     def _symbolic_basis(self, states: list[int]) -> list[Total]:
-        """Gauss and Jordan's elimination on expressions. Their values at one arbitrary point tell which are zero."""
+        """Gauss and Jordan's elimination on expressions, whose values at one point tell the zeros."""
         value, reduced = _arbitrary(0), dict[int, _Row]()
         for term in self._terms:
             row = {i: (value(term[i]), self._expansion.expression(term[i])) for i in states if i in term}

@@ -112,7 +112,7 @@ class Expansion:
 
 
 def quotient(above: Polynomial, below: Polynomial, state: int) -> Polynomial | None:
-    """Long division by a polynomial that has the state in one term, to the first power. None if a rest is left."""
+    """Long division by a polynomial with one term in the state, a linear one. None if a rest is left."""
     ((leading, weight),) = ((term, weight) for term, weight in below.items() if state in dict(term))
     inverse, result = {frozenset((k, -power) for k, power in leading): 1 / weight}, Polynomial()
     while top := {term: w for term, w in above.items() if dict(term).get(state, 0) >= 1}:

@@ -20,12 +20,12 @@ from bifsweep._model.expressions.algebra import (
     divide,
     multiply,
     negate,
-    rebuild,
-    subexpressions,
+    substitute,
     subtract,
 )
 from bifsweep._model.expressions.symbolic import Symbolic
-from bifsweep._model.structure.expansion import Expansion, Polynomial, quotient
+from bifsweep._model.structure.expansion import Expansion, quotient
+from bifsweep._model.structure.rests import spelled_rests, weights_of
 
 Growth = Sequence[Expr | None]
 
@@ -44,20 +44,14 @@ def find_edges(model: Symbolic, growth: Growth) -> tuple[Edge, ...]:
     """No two have a state in common."""
     shares = {i for i, rate in enumerate(growth) if rate is not None}
     expansion, edges = Expansion(model.states, model.time), []
-    spelled: dict[Expr, list[tuple[Expr, Expr]]] = defaultdict(list)
-    for part in subexpressions(*model.equations) if shares else ():
-        if part.is_Add and (constant := _constant_of(part, shares, expansion)):
-            rest = expansion.expression(expansion.of(divide(part, constant)))
-            spelled[rest].append((part, constant))
+    spelled = spelled_rests(model, shares, expansion)
     for group in _groups(growth, shares, expansion):
         rest = subtract(S.One, add(*(model.states[i] for i in group)))
         spelled.setdefault(expansion.expression(expansion.of(rest)), [])
 
     for rest in sorted(spelled, key=lambda rest: -len(rest.args)):
         terms = expansion.of(rest)
-        weights = {
-            i: _weight(terms, i, expansion) for i in range(len(growth)) if any(i in dict(t) for t in terms)
-        }
+        weights = weights_of(terms, len(growth), expansion)
         if not shares.issuperset(weights):
             continue
         change = expansion.of(negate(add(*(multiply(w, model.equations[i]) for i, w in weights.items()))))
@@ -78,40 +72,17 @@ def with_rests(model: Symbolic, growth: Growth, edges: Sequence[Edge]) -> tuple[
         whole = add(*(multiply(weight, model.states[i]) for i, weight in edge.weights), rest)
         known |= {model.states[i]: divide(model.states[i], whole) for i, _ in edge.weights}
         known |= {part: multiply(factor, divide(rest, whole)) for part, factor in edge.spellings}
-
-    def seen(expr: Expr) -> Expr:
-        if expr not in known:
-            known[expr] = rebuild(expr, map(seen, expr.args))
-        return known[expr]
-
-    states = (*model.states, *rests)
-    rates = [None if rate is None else seen(rate) for rate in (*growth, *(edge.growth for edge in edges))]
+    states, own = (*model.states, *rests), [*growth, *(edge.growth for edge in edges)]
+    seen = substitute([model.equations[i] if rate is None else rate for i, rate in enumerate(own)], known)
+    rates = [None if rate is None else new for rate, new in zip(own, seen, strict=True)]
     equations = (
-        seen(model.equations[i]) if rate is None else multiply(states[i], rate)
-        for i, rate in enumerate(rates)
+        new if rate is None else multiply(x, new) for x, rate, new in zip(states, own, seen, strict=True)
     )
     return replace(model, states=states, equations=tuple(equations)), rates
 
 
-def _constant_of(part: Expr, shares: set[int], expansion: Expansion) -> Expr | None:
-    """The constant term of a sum that is linear in shares, and has one."""
-    terms, constant = expansion.of(part), Polynomial()
-    for term, weight in terms.items():
-        varying = [(k, power) for k, power in term if k not in expansion.fixed]
-        if not varying:
-            constant[term] = weight
-        elif len(varying) > 1 or varying[0][1] != 1 or varying[0][0] not in shares:
-            return None
-    return expansion.expression(constant) if len(constant) == 1 < len(terms) else None
-
-
-def _weight(rest: Polynomial, state: int, expansion: Expansion) -> Expr:
-    own = {term - {(state, 1)}: -weight for term, weight in rest.items() if state in dict(term)}
-    return expansion.expression(own)
-
-
 def _groups(growth: Growth, shares: set[int], expansion: Expansion) -> Iterator[list[int]]:
-    """Shares that may add up to 1: each by itself, and those whose growth has a term in common, as a mean payoff."""
+    """Shares that may add up to 1: each by itself, and those with a mean payoff in common."""
     having: dict[object, set[int]] = defaultdict(set)
     for i in sorted(shares):
         yield [i]

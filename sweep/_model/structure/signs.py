@@ -2,7 +2,7 @@
 
 A state stays non-negative if its rate cannot be negative where it is zero; see Smith, "Monotone Dynamical
 Systems" (1995), chapter 3. Rates are bounded by interval arithmetic on the equations as they are written.
-That never claims too much, but misses a sign that rests on terms cancelling, or on an upper limit of a state.
+That never claims too much, but misses a sign that rests on terms cancelling.
 """
 
 import math
@@ -11,8 +11,11 @@ from collections.abc import Callable, Mapping, Sequence
 import sympy
 from sympy import Expr
 
+from bifsweep._model.expressions.algebra import add, multiply, negate, substitute
 from bifsweep._model.expressions.numeric import Point, value_of
 from bifsweep._model.expressions.symbolic import Bernoulli, Choose, Heav, Symbolic
+from bifsweep._model.structure.expansion import Expansion
+from bifsweep._model.structure.rests import spelled_rests, weights_of
 
 Interval = tuple[float, float]
 
@@ -25,26 +28,72 @@ _RANGES = {
 }
 
 
-def compartments(model: Symbolic, parameters: Sequence[Interval], candidates: Sequence[bool]) -> list[bool]:
-    """The candidates that stay non-negative, if some feed each other and can die out together; or none."""
+def compartments(
+    model: Symbolic, parameters: Sequence[Interval], candidates: Sequence[bool], alone: Sequence[bool]
+) -> list[bool]:
+    """The candidates that stay non-negative, if some of them can die out; or none.
+
+    That takes states that feed each other, or one of those that may count `alone`.
+    """
     equations = dict(zip(model.states, model.equations, strict=True))
     fixed = dict(zip(model.parameters, parameters, strict=True))
+    positive = non_negative(model, parameters, candidates, upper_limits=True)
+    # One state that keeps to zero only where a parameter is zero may as well be an amplitude, as in h + r*x -
+    # x^3.
+    signs = {p: _ANY if values == _ZERO else values for p, values in fixed.items()}
 
-    def stay_non_negative(states: set[Expr]) -> set[Expr]:
-        box = fixed | dict.fromkeys(states, _NON_NEGATIVE)
-        return {x for x in states if _Bounds(box | {x: _ZERO})(equations[x])[0] >= 0}
-
-    def stay_zero(states: set[Expr]) -> set[Expr]:
-        bounds = _Bounds(fixed | dict.fromkeys(non_negative, _NON_NEGATIVE) | dict.fromkeys(states, _ZERO))
+    def stay_zero(states: set[Expr], known: Mapping[Expr, Interval] = fixed) -> set[Expr]:
+        bounds = _Bounds({**known} | dict.fromkeys(positive, _NON_NEGATIVE) | dict.fromkeys(states, _ZERO))
         return {x for x in states if bounds(equations[x]) == _ZERO}
 
-    non_negative = _largest(
-        {x for x, yes in zip(model.states, candidates, strict=True) if yes}, stay_non_negative
+    single = {x for x, yes in zip(model.states, alone, strict=True) if yes}
+    mortal = any(
+        not stay_zero({x}) or (x in single and stay_zero({x}, signs)) for x in _largest(positive, stay_zero)
     )
-    mortal = _largest(non_negative, stay_zero)
-    # One state that keeps to zero by itself may as well be an amplitude, as in h + r*x - x^3 at h = 0.
-    feed_each_other = any(not stay_zero({x}) for x in mortal)
-    return [feed_each_other and x in non_negative for x in model.states]
+    return [mortal and x in positive for x in model.states]
+
+
+def non_negative(
+    model: Symbolic, parameters: Sequence[Interval], candidates: Sequence[bool], upper_limits: bool = False
+) -> set[Expr]:
+    """With `upper_limits`, a rest such as 1 - E - I counts too, if it stays non-negative once it is so."""
+    fixed = dict(zip(model.parameters, parameters, strict=True))
+    chosen = [i for i, yes in enumerate(candidates) if yes]
+    rates = {model.states[i]: model.equations[i] for i in chosen}
+
+    def largest(rates: dict[Expr, Expr]) -> set[Expr]:
+        def passing(states: set[Expr]) -> set[Expr]:
+            box = fixed | dict.fromkeys(states, _NON_NEGATIVE)
+            return {x for x in states if _Bounds(box | {x: _ZERO})(rates[x])[0] >= 0}
+
+        return _largest(set(rates), passing)
+
+    plain = largest(rates)
+    if len(plain) == len(rates) or not upper_limits:
+        return plain
+    return plain | largest(_with_rests(model, chosen)).intersection(rates)
+
+
+def _with_rests(model: Symbolic, chosen: list[int]) -> dict[Expr, Expr]:
+    """The rates of these states and of each rest among them, which is written as a symbol of its own."""
+    expansion = Expansion(model.states, model.time)
+    spelled = spelled_rests(model, chosen, expansion)
+    symbols = {rest: sympy.Dummy("rest", real=True) for rest in spelled}
+    known = {
+        part: multiply(factor, symbols[rest]) for rest, parts in spelled.items() for part, factor in parts
+    }
+    equations = substitute(model.equations, known)
+    rates, terms = (
+        {model.states[i]: equations[i] for i in chosen},
+        Expansion([*model.states, *symbols.values()], model.time),
+    )
+    for rest, symbol in symbols.items():
+        weights = weights_of(expansion.of(rest), len(model.states), expansion)
+        # Multiplied out, so that what passes from one of its states to another cancels.
+        rates[symbol] = terms.expression(
+            terms.of(negate(add(*(multiply(w, equations[i]) for i, w in weights.items()))))
+        )
+    return rates
 
 
 def is_zero_at(expr: Expr, values: Mapping[Expr, float]) -> bool:
