@@ -118,7 +118,7 @@ def main() -> int:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("folders", nargs="+", type=Path, metavar="FOLDER", help="folders, or single files")
-    parser.add_argument("--reference-seconds", type=float, default=4, help="for each run of the reference")
+    parser.add_argument("--reference-seconds", type=float, default=3, help="for each run of the reference")
     parser.add_argument("--engine-seconds", type=float, default=120, help="for each file, with compiling")
     parser.add_argument(
         "--all", action="store_true", help="also label files that the reference does not settle"
@@ -136,7 +136,7 @@ def main() -> int:
             continue
         try:
             expected = worker.call(
-                60 + 8 * args.reference_seconds, on_deep_stack, path, args.reference_seconds
+                60 + 12 * args.reference_seconds, on_deep_stack, path, args.reference_seconds
             )
         except TimeoutError as error:
             expected = Answer("unsure", note=str(error))

@@ -116,6 +116,7 @@ class Flow:
 
     def stretch(self, duration: float, spans: int, sizes: np.ndarray) -> np.ndarray | None:
         """The logarithm of a neighbour's growth in each span. It differs in the states that have a size."""
+        self.record.deadline = integrator().processor_time() + 2 * self.effort.seconds
         growth = np.empty(spans)
         arguments = (duration / spans, spans, sizes.ctypes.data, self.effort.steps, growth.ctypes.data)
         done = integrator().stretch(self.address, self.point.ctypes.data, *arguments)

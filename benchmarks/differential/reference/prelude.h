@@ -10,6 +10,9 @@ static inline double signum(double u, double width) { return above(u, width, 1) 
 static inline double blend(double c, double a, double b) { return c >= 1 ? a : c <= 0 ? b : c * a + (1 - c) * b; }
 static inline double modulo(double a, double b) { return a - b * floor(a / b); }
 
+/* A state that decays to zero can end a rounding error under it, where a fractional power has no value. */
+static inline double power(double a, double b) { return pow(-1e-8 < a && a < 0 && b != floor(b) ? 0 : a, b); }
+
 /* exp of each logarithm, after closing every gap between deep ones to 100. Nothing underflows, close states keep
    their ratio, and one that is negligible beside another stays so. */
 static inline void exponentials(int n, const double *u, double *x) {

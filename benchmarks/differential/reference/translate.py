@@ -65,7 +65,7 @@ class Translator:
             case ast.BinOp(left, sign, right):
                 a, b = self.node(left, local), self.node(right, local)
                 if isinstance(sign, ast.Pow):
-                    return self.assign(f"pow({a[0]}, {b[0]})", a, b)
+                    return self.assign(f"power({a[0]}, {b[0]})", a, b)
                 return self.assign(f"{a[0]} {SIGNS[type(sign)]} {b[0]}", a, b)
             case ast.BoolOp(kind, operands):
                 parts = [self.node(each, local) for each in operands]
