@@ -18,6 +18,7 @@ from bifsweep.kernels.integrate.statistics import Statistics
 from bifsweep.kernels.integrate.workspace import Status
 from bifsweep.kernels.solvers.modes import faster
 from bifsweep.kernels.solvers.newton import Roots, roots_of_runs
+from bifsweep.kernels.systems.filippov import FREE, SLIDING
 from bifsweep.kernels.systems.system import System
 
 # A segment ends when t has grown so many times over, lest a run that creeps towards a fold is carried past
@@ -79,10 +80,11 @@ class Observation:
         system, constants = self.system, self.runs.constants
         if self._sliding is None or not self._sliding.any():
             return constants
-        along = system.jacobian(self.stats.x, system.held(constants, self._sliding, np.zeros(len(self.runs))))
-        return system.held(
-            constants, self._sliding, faster(along) + faster(system.jacobian(self.stats.x, constants))
+        modes = np.where(self._sliding, SLIDING, FREE)
+        along, beside = (
+            system.jacobian(self.stats.x, each) for each in (system.held(constants, modes, 0.0), constants)
         )
+        return system.held(constants, modes, faster(along) + faster(beside))
 
     @cached_property
     def roots(self) -> Roots:

@@ -81,6 +81,17 @@ def sliding(
     return list(field), weights
 
 
+def at_rest_across(
+    field: Sequence[Node], surfaces: Sequence[Node], y: Sequence[Node], modes: Sequence[Node]
+) -> list[Node]:
+    """A state that slides on a level of its own stands still. Its rounding would add up in long steps."""
+    field, places = list(field), {state: i for i, state in enumerate(y)}
+    for surface, mode in zip(surfaces, modes, strict=True):
+        if len(own := [places[x] for x in in_order([surface]) if x in places]) == 1:
+            field[own[0]] = surface.graph.apply("choose", mode - SLIDING, field[own[0]], 0)
+    return field
+
+
 def _or_else(value: Node, other: Node) -> Node:
     return value.graph.apply("choose", value.graph.apply("defined", value), value, other)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Bools, Floats, Ints
+from bifsweep.kernels.arrays import Floats, Ints
 from bifsweep.kernels.jit import cache, generated
 from bifsweep.kernels.jit.codegen.emit import emit
 from bifsweep.kernels.jit.compiler import ENTRY
@@ -46,9 +46,9 @@ class Flow(System):
         # At a pole of its weights, a total is not known.
         return np.where(np.isfinite(weights).all(axis=1, keepdims=True), weights, 0.0), values
 
-    def held(self, constants: Floats, sliding: Bools, pull: Floats) -> Floats:
+    def held(self, constants: Floats, modes: Floats, pull: Floats | float) -> Floats:
         constants = constants.copy()
-        constants[self._rows["modes"]], constants[self._rows["pull"]] = np.where(sliding, SLIDING, FREE), pull
+        constants[self._rows["modes"]], constants[self._rows["pull"]] = modes, pull
         return constants
 
     def holding(self, constants: Floats) -> tuple[Ints, Floats]:

@@ -177,7 +177,8 @@ class _Builder:
         return graph.substitute(self._varying, states | terms)
 
     def _field(self) -> list[Node]:
-        return self._blended(self._in_y())[0]
+        varying = self._in_y()
+        return filippov.at_rest_across(self._blended(varying)[0], varying[self._n :], self._y, self._modes)
 
     def _blended(
         self, varying: list[Node], bounded: bool = False

@@ -106,8 +106,8 @@ class System(ABC):
         """The conserved totals: their weights as [total, state, run], without the clock, and their values."""
 
     @abstractmethod
-    def held(self, constants: Floats, sliding: Bools, pull: Floats) -> Floats:
-        """Constants with which runs slide on these surfaces, and are drawn onto them at the rate `pull`."""
+    def held(self, constants: Floats, modes: Floats, pull: Floats | float) -> Floats:
+        """Constants with these modes of `filippov`. What slides is drawn in at the rate `pull`."""
 
     @abstractmethod
     def holding(self, constants: Floats) -> tuple[Ints, Floats]:

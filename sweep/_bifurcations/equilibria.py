@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bifsweep._attractors.attractors import labelled_recipe
+from bifsweep._continuation.pseudo_equilibria import pseudo_equilibria
 from bifsweep._continuation.search import Points, is_singular, most_faces, search
 from bifsweep._continuation.subspaces import blocks, restricted
 from bifsweep._engine.arrays import Bools, Complex, Floats
@@ -56,7 +57,9 @@ def equilibria(
     - `stability`: `stable`, `unstable`, `neutral`, or `unknown` where the equations have no derivative;
     - `type`: `node`, `focus`, `saddle`, `saddle-focus`, `non-hyperbolic`, or `continuum` for a curve of them;
     - one for each state, with a trailing underscore if the table uses that name itself;
-    - `exponent`, the largest real part, and `eigenvalues`, largest first, less those of conserved totals;
+    - `exponent`, the largest real part, and `eigenvalues`, largest first, less those of conserved totals.
+      On a switching surface they are those of the sliding flow, with -inf or inf for the way onto it or off
+      it;
     - `invasion_<state>` for each population: its growth rate when rare, or NaN where it is present;
     - `jacobian`, if asked for: the matrix of d(equation i)/d(state j).
     """
@@ -67,11 +70,14 @@ def equilibria(
     else:
         (sets, seeds), cells = _from_model(make_plan(model, params=params, initial=initial).recipe), {}
     absent = _absent(sets, present)
-    roots, continua = search(sets, seeds, absent=absent)
+    found = [(sets, *search(sets, seeds, absent=absent)), *pseudo_equilibria(sets, seeds, absent)]
+    tables = [_table(*each, {k: v[each[1].which] for k, v in cells.items()}, jacobian) for each in found]
+    roots = Points.join(*(points for _, points, _ in found))
     there = (roots.x != 0) | ~sets.populations[:, None]
     order = np.lexsort([*roots.x[::-1], *~there[::-1], there.sum(axis=0), roots.which])
-    roots = roots.take(order)
-    return _table(sets, roots, continua[order], {k: v[roots.which] for k, v in cells.items()}, jacobian)
+    return (
+        pd.concat([table for table in tables if len(table)] or tables[:1]).iloc[order].reset_index(drop=True)
+    )
 
 
 def _sets(recipe: Recipe, parameters: Floats, starts: Floats) -> ParameterSets:
@@ -158,12 +164,18 @@ def _table(
     matrices = (jacobian * sizes / sizes[:, None]).transpose(2, 0, 1)
     rates = (field.rates(roots.x)[1] / np.maximum(abs(roots.x), sizes)).max(axis=0)
     invasion, singular = _invasion_rates(sets, roots, matrices), is_singular(sets, roots)
-    rows = []
+    rows, held = [], [] if sets.surface is None else field.is_attracting(sets.surface, roots.x, sizes)
     for k, matrix in enumerate(matrices):
         values, stability, kind = np.full(sets.n, np.nan, complex), "unknown", ""
         if np.isfinite(matrix).all():
             values = _eigenvalues(matrix, sets.totals[roots.which[k]] * sizes[:, k], singular[k])
-            stability, kind = _classify(values, _ZERO * abs(values).max(initial=rates[k]))
+            if sets.surface is not None:
+                # The pull's own eigenvalue stands for an arrival, or a departure, in a finite time.
+                values = np.delete(values, abs(values + field.pull[k]).argmin())
+                values = np.append(values, -np.inf) if held[k] else np.append(np.inf, values)
+            stability, kind = _classify(
+                values, _ZERO * abs(values).max(initial=rates[k], where=np.isfinite(values))
+            )
         present = [name for name, gone in zip(model.states, absent[:, k], strict=True) if not gone]
         row: list[Any] = [model._equilibrium_name(frozenset(present)) or "", "+".join(present), stability]
         row += [

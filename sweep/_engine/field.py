@@ -1,19 +1,27 @@
 """A model's equations as a vector field, for the search and the continuation of equilibria."""
 
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from bifsweep._engine.compiled import system_of
 from bifsweep._model.model import Model
 from bifsweep.kernels.arrays import Bools, Floats
+from bifsweep.kernels.solvers.modes import faster
 from bifsweep.kernels.solvers.newton import Roots, find_roots
+from bifsweep.kernels.systems.filippov import ABOVE, BELOW, FREE, SLIDING
 from bifsweep.kernels.systems.system import Forcing
 
 __all__ = ["Field", "Forcing"]
 
 # Times after the last switch at which the equations may have stopped changing, as a slow ramp does late.
 _WAITS = (1.0, 1e3, 1e6, 1e9)
+# A gentle pull, as a share of the equations' own rates, leaves a blend of the two sides far from the surface.
+_GENTLE = 1e-3
+# A share of the states' sizes that is off a surface, but close to it.
+_BESIDE = 1e-6
 
 
 class Field:
@@ -24,6 +32,32 @@ class Field:
         self.has_clock = system.clock
         self._time = np.zeros(parameters.shape[1]) + time
         self._constants = system.constants(parameters, np.ones((system.states, len(self._time))))
+
+    @property
+    def surfaces(self) -> int:
+        """How many switching surfaces the equations have."""
+        return len(self._system.modes)
+
+    def sliding_on(self, surface: int, sizes: Floats) -> Self:
+        """The sliding flow, drawn onto that surface at the rate `pull`."""
+        return self._in_mode(surface, SLIDING, _GENTLE * faster(self.jacobian(sizes)))
+
+    @property
+    def pull(self) -> Floats:
+        return self._system.holding(self._constants)[1]
+
+    def is_attracting(self, surface: int, x: Floats, sizes: Floats) -> Bools:
+        """Whether both sides push towards the surface at these points on it."""
+        below, above = (self._in_mode(surface, mode, 0.0).rates(x)[0] / sizes for mode in (BELOW, ABOVE))
+        # If so, a move in the direction of the jump leads below it.
+        jump = (above - below) / abs(above - below).max(axis=0)
+        there = self._in_mode(surface, FREE, 0.0).rates(x + _BESIDE * jump * sizes)[0] / sizes
+        return abs(there - below).max(axis=0) < abs(there - above).max(axis=0)
+
+    def _in_mode(self, surface: int, mode: float, pull: Floats | float) -> Self:
+        field, modes = copy(self), np.where(np.arange(self.surfaces) == surface, mode, FREE)[:, None]
+        field._constants = self._system.held(self._constants, modes, pull)
+        return field
 
     def _with_clock(self, x: Floats) -> Floats:
         return np.vstack([x, self._time]) if self._system.clock else x

@@ -27,6 +27,8 @@ class ParameterSets:
     # What changes of each state count against.
     sizes: Floats
     time: float = 0.0
+    # A switching surface whose sliding flow stands for the equations.
+    surface: int | None = None
 
     def __len__(self) -> int:
         return self.starts.shape[1]
@@ -49,7 +51,8 @@ class ParameterSets:
 
     def field(self, which: Ints) -> Field:
         """For points that belong to these sets."""
-        return Field(self.model, self.parameters[:, which], self.time)
+        field = Field(self.model, self.parameters[:, which], self.time)
+        return field if self.surface is None else field.sliding_on(self.surface, self.sizes[:, which])
 
     @cached_property
     def totals(self) -> list[Floats]:

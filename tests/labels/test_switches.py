@@ -133,3 +133,18 @@ def test_the_others_go_on_after_one_is_absorbed():
     check(
         ds, "periodic", ["N", "P"], period=float(alone.period), exponent=float(alone.exponent), tolerance=1e-3
     )
+
+
+def test_equilibria_on_a_surface_are_listed_with_their_stability():
+    model = bifsweep.Model(
+        {"x": "x*(1 - x) - E*x*heav(x - 0.5)", "y": "x - 2*y"},
+        parameters={"E": 1},
+        initial={"x": 0.1, "y": 0},
+    )
+    rows = bifsweep.equilibria(model)
+    assert rows.x.tolist() == pytest.approx([0, 0.5]) and rows.stability.tolist() == ["unstable", "stable"]
+    assert rows.eigenvalues[1] == pytest.approx((-2, -np.inf))
+    assert bifsweep.equilibria(model, params={"E": 0.2}).x.tolist() == pytest.approx([0, 0.8])
+    # Between two wells, the threshold repels.
+    rows = bifsweep.equilibria(bifsweep.Model({"x": "sign(x - 0.3) - x"}, initial={"x": 1}))
+    assert rows.x.tolist() == pytest.approx([-1, 0.3, 1]) and rows.exponent.tolist() == [-1, np.inf, -1]
