@@ -55,6 +55,8 @@ class Evidence(IntEnum):
     BREAKDOWN = 11
     SINK = 12
     WIDENING_SWINGS = 13
+    ENVELOPE = 14
+    CHATTERING = 15
 
 
 EXPLANATIONS = {

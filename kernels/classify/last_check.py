@@ -30,8 +30,12 @@ def passes(
         found.survives & populations[:, None] & (top <= np.where(resting, 0.0, _NOTHING * peak[:n]))
     ).any(axis=0)
 
-    # At the end of a collapse the equations have no value.
-    if len(which := np.flatnonzero(resting & autonomous & (found.evidence != Evidence.COLLAPSE))):
+    # At the end of a collapse the equations have no value, and where a run chatters they have several.
+    if len(
+        which := np.flatnonzero(
+            resting & autonomous & ~np.isin(found.evidence, (Evidence.COLLAPSE, Evidence.CHATTERING))
+        )
+    ):
         point = np.vstack([x, found.final_time])[: system.n, which]
         rates, term_size = system.velocity(point, constants[:, which])
         imbalance = system.imbalance(point, constants[:, which])

@@ -1,6 +1,6 @@
 """The integration loop: every lane has its own step size, and takes the next run when its own ends."""
 
-from bifsweep.kernels.integrate.error_scale import set_floors
+from bifsweep.kernels.integrate.error_scale import SHORTEST_STEP, set_floors
 from bifsweep.kernels.integrate.hooks import notify
 from bifsweep.kernels.integrate.underflow import GONE, rescale
 from bifsweep.kernels.integrate.workspace import AFTER_CHUNK, BEFORE_CHUNK, Status, Workspace
@@ -10,7 +10,7 @@ from bifsweep.kernels.jit.lanes import evaluate, invoke, kernel, larger, pack, s
 RUNNING, ARRIVED, OUT_OF_STEPS, ESCAPED, STALLED = map(float, Status)
 
 # A run has stalled once its step no longer changes t, or is as short as this near t = 0.
-_RESOLUTION, _SHORTEST_STEP = 4e-16, 1e-200
+_RESOLUTION, _LEAST_STEP = 4e-16, 1e-200
 
 
 @kernel
@@ -33,7 +33,10 @@ def _end_chunk(work: Workspace, packs: int) -> None:
         p = pack(work, j)
         rescale(work, p)
         status = where(work.steps[p] >= work.last_step[p], OUT_OF_STEPS, RUNNING)
-        status = where(work.h[p] > _RESOLUTION * work.t[p] + _SHORTEST_STEP, status, STALLED)
+        stuck = ~(work.h[p] > _RESOLUTION * work.t[p] + _LEAST_STEP)
+        again = stuck & (work.last_try[p] <= 0.0) & (work.t[p] > 0.0)
+        work.h[p] = where(again, 0.5 * SHORTEST_STEP * work.t[p], work.h[p])
+        status = where(stuck & ~again, STALLED, status)
         status = where(work.t[p] >= work.until[p], ARRIVED, status)
         for i in range(work.n):
             size = work.y[i, p]

@@ -1,7 +1,5 @@
 """What each row's error is measured against."""
 
-import math
-
 from bifsweep.kernels.integrate.workspace import Workspace
 from bifsweep.kernels.jit.lanes import bits, evaluate, kernel, larger, pack, smaller, spread, where
 
@@ -11,14 +9,17 @@ _BALANCED, _FLOW_SHARE = 1e-3, 0.01
 _ROUNDING = 1e-15
 _TINY = 1e-280
 # A step under this share of t has few digits left of its own.
-_SHORTEST_STEP = 1e-12
-# What a state at exact zero is measured against, as a share of the largest state.
-_AT_ZERO = 1e-40
+SHORTEST_STEP = 1e-12
+# As shares of the largest state: what a state at exact zero is measured against, and what one under that is
+# once the step has become tiny.
+_AT_ZERO, _IF_STUCK = 1e-40, 1e-15
 # A logarithm keeps its absolute tolerance down to this depth. Far beyond, rounding allows only a relative
 # one.
 _DEEPEST_EXACT = 1e6
 # Tangent vectors may be this much less exact than the run.
 _TANGENT_SLACK = 100.0
+# They start at about unit length, and keep no digits of a length under this.
+_SHORTEST_TANGENT = 1e-12
 
 
 @kernel
@@ -59,22 +60,24 @@ def set_floors(work: Workspace, packs: int) -> None:
             break
     for j in range(packs):
         p = pack(work, j)
-        tiny_step = work.h[p] < work.tick[p] + _SHORTEST_STEP * work.t[p]
-        largest = spread(0.0)
+        tiny_step, largest = work.h[p] < work.tick[p] + SHORTEST_STEP * work.t[p], spread(0.0)
+        work.last_try[p] = where(tiny_step, 1.0, 0.0)
         for i in range(n):
             largest = larger(largest, work.peak[i, p] if work.linear[i] else spread(work.logarithmic[i]))
+        largest = where(largest > 0.0, largest, 1.0)
         for i in range(n):
             y = abs(work.y[i, p])
-            # No relative tolerance can be met by a state that leaves exact zero as a high power of t, or by
-            # noise.
-            at_zero = where(tiny_step, math.inf, _AT_ZERO * largest)
-            work.floor[i, p] += where(y <= 0.0, at_zero, 0.0) + _TINY
+            # No relative tolerance can be met by a state that leaves zero as a high power of t, or by noise.
+            floor = where(y <= 0.0, _AT_ZERO * largest, 0.0)
+            work.floor[i, p] += (
+                where(tiny_step & (y < _AT_ZERO * largest), _IF_STUCK * largest, floor) + _TINY
+            )
             if not work.linear[i]:
                 far = y * (work.logarithmic[i] / _DEEPEST_EXACT)
                 work.floor[i, p] = 1.0 / (1.0 + smaller(far * far, y))
         slack = larger(work.tangent_rtol / work.rtol[p], _TANGENT_SLACK)
         for first in range(n, work.rows, n):
-            length = spread(_TINY)
+            length = spread(_SHORTEST_TANGENT)
             for i in range(n):
                 length = larger(length, abs(work.y[first + i, p]) * work.weight[i, p])
             inverse = 1.0 / (slack * length)

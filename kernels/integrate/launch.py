@@ -82,7 +82,7 @@ class Launch:
 
     def _call(self, method: str, queue: Ints) -> None:
         system, n, rows, stepper = self._system, self._system.n, self._heights["y"], METHODS[method]
-        passing = dict.fromkeys(("stop", "limit", "dt", "error"), 1)
+        passing = dict.fromkeys(("stop", "limit", "last_try", "dt", "error"), 1)
         passing |= {"floor": rows, "trial": max(rows, 2 * n), "trial_slope": rows}
         passing |= {"stages": stepper.stages * rows, "scratch": stepper.implicit * 2 * n * (n + 1), "own": 0}
         heights, written = passing | self._heights, [self._rows[name] for name in self._written]

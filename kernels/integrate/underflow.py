@@ -6,6 +6,9 @@ from bifsweep.kernels.jit.lanes import Pack, bits, kernel, larger, spread, where
 # Linear states under the first size are raised together once all are under the second, and let down when one
 # is over the third. Under the last they are zero, before their signs can go wrong.
 _DEEP, _TOO_DEEP, _RISEN, GONE = 1e-180, 1e-240, 1e-160, 1e-272
+# No growth of their own takes them this high between two looks. Something else has fed them, at its true
+# size.
+_FED = 1e-100
 # Each rescaling costs the steps of 38 decades, so a state that only falls is given up at 1e-1700.
 _MOST_RESCALINGS = 40.0
 
@@ -25,6 +28,7 @@ def rescale(work: Workspace, p: Pack) -> None:
         return
     for i in range(work.n):
         size, depth = abs(work.y[i, p]) * work.linear[i], work.depth[i, p]
+        depth = where(raised > _FED, 0.0, depth)
         down = (raised > _RISEN) & (depth > 0.0)
         up = (deep < _TOO_DEEP) & (size > 0.0) & (size < _DEEP) & (depth < _MOST_RESCALINGS) & ~down
         for row in range(i, work.rows, work.n):

@@ -84,6 +84,8 @@ class Workspace(Record):
     stop: Block
     limit: Block
     floor: Block
+    # 1 if the chunk began with a tiny step, and so with the floors that may free it.
+    last_try: Block
     # Rows that last for a step. From `y`, `slope` and the step `dt` (0 in a resting lane), a stepper fills in
     # `trial`, `trial_slope` and `error`, the squared ratio of the error to the tolerance.
     dt: Block

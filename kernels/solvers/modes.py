@@ -17,6 +17,8 @@ NEUTRAL = 1e-12
 _SAME, _SAME_NEAR_ZERO = 1e-6, 1e-10
 # No round number, so that an added mode is unlikely to meet one of the model's.
 _FASTER = 3.7
+# What stands for the infinite derivative of a root at zero.
+_STEEPEST = 1e100
 
 
 def faster(jacobian: Floats) -> Floats:
@@ -28,7 +30,9 @@ def faster(jacobian: Floats) -> Floats:
 def growth_of(system: System, x: Floats, constants: Floats, some: Bools) -> Floats:
     """How fast some states grow while they are small: the largest real part in their block."""
     n = system.states
-    block = np.where(some[:n, None] & some[:n], system.jacobian(x, constants)[:n, :n], 0.0)
+    block = np.where(
+        some[:n, None] & some[:n], system.jacobian(x, constants)[:n, :n].clip(-_STEEPEST, _STEEPEST), 0.0
+    )
     return eigenvalues(block - np.eye(n)[..., None] * ~some[:n] * (n * faster(block))).real.max(axis=0)
 
 

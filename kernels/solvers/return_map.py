@@ -25,8 +25,9 @@ from bifsweep.kernels.systems.system import System
 
 # `most_steps` holds at this tolerance, and the steps of a fifth-order method grow as about this power of it.
 _USUAL_RTOL, _GROWTH_OF_STEPS = 1e-6, 0.25
-# A period may take so many steps, and this many times those that the run took for one.
-_SPARE_STEPS, _SPARE_FACTOR = 300, 4
+# A period may take so many steps, and this many times those that the run took for one. Tangent vectors may
+# follow a fast mode that the run has lost, so it gets a share of the run's steps too.
+_SPARE_STEPS, _SPARE_FACTOR, _SPARE_SHARE = 300, 4, 0.1
 
 
 @dataclass
@@ -66,7 +67,9 @@ class Orbits(Batch):
             amplitude=amplitude,
             idle=idle,
             gone=(size == 0) & ~idle,
-            most_steps=_SPARE_STEPS + _SPARE_FACTOR * (stats.steps * crossings / stats.crossings),
+            most_steps=_SPARE_STEPS
+            + _SPARE_FACTOR * (stats.steps * crossings / stats.crossings)
+            + _SPARE_SHARE * runs.steps,
         )
 
     @property
@@ -104,6 +107,8 @@ class Period:
     end: Runs
     # None for orbits with a duration.
     crossings: Crossings | None
+    # From `return_map`: the most by which a move of the start by its scale changes the time.
+    delay: Floats | float = 0.0
 
 
 def run_period(
@@ -178,7 +183,8 @@ def return_map(system: System, orbits: Orbits, controls: Controls) -> tuple[Peri
     columns = np.argsort(weight[others, every] == 0, axis=0, kind="stable")[: orbits.directions(system).max()]
     period, vectors = monodromy(system, orbits, controls, others[columns, every])
     slope = period.segment.slope
-    vectors = (vectors - (vectors[:, k, every] / slope[k, every])[:, None] * slope) * weight
+    delays = vectors[:, k, every] / slope[k, every]
+    vectors, period.delay = (vectors - delays[:, None] * slope) * weight, abs(delays).max(axis=0, initial=0.0)
     derivative = np.zeros((n - 1, n - 1, len(every)))
     derivative[:, columns, every] = vectors[:, others, every].transpose(1, 0, 2)
     return period, derivative

@@ -25,6 +25,8 @@ _SLACK_FAR, _SLACK_NEAR = 30.0, 4.0
 _TOO_LOOSE, _TIGHT_ENOUGH = 5 * _SLACK_FAR, 2.0
 # The error of a period is about this many times its tolerance.
 _NOISE = 10.0
+# The share of the period that its error may change.
+_PERIOD_ERROR = 1e-3
 # Where Newton's method converges at all, it needs fewer.
 _ITERATIONS = 9
 # Sizes of a step, in units of the orbits' scale: the last, the last but one, and one that has left the cycle.
@@ -58,6 +60,8 @@ class Shots(Batch):
     # its 1.
     neutral: Bools
     totals: Ints
+    # The tolerance that the period needs.
+    resolving: Floats
     # The last period: its change of y, and the derivative of the return map.
     change: Floats
     derivative: Floats
@@ -93,7 +97,7 @@ def shoot(
         start=runs.y.copy(),
         **{name: np.zeros((n - 1, n - 1, count)) for name in ("derivative", "earlier")},
         **{name: np.zeros(count, bool) for name in ("converged", "neutral")},
-        **{name: np.full(count, np.nan) for name in ("first_trace", "trace")},
+        **{name: np.full(count, np.nan) for name in ("first_trace", "trace", "resolving")},
         **{name: np.full((n, count), np.nan) for name in ("change", "first_iterate", "first_change", "step")},
     )
     going, orbits.last_step = np.ones(count, bool), runs.steps + left
@@ -168,6 +172,10 @@ def _iterate(system: System, shots: Shots, controls: Controls) -> Bools:
     # A step from too loose a period is not taken.
     shots.neutral = pivot <= NEUTRAL
     needed = np.where(shots.neutral, TIGHTEST, period_tolerance(orbits, controls, pivot))
+    # Close to a saddle, the integration's error decides the period, and can close an orbit that is no cycle.
+    resolving = _PERIOD_ERROR * period.time * orbits.amplitude / (_NOISE * period.delay)
+    shots.resolving = np.fmax(resolving, TIGHTEST)
+    needed = np.minimum(needed, shots.resolving)
     taken = runs.rtol <= np.where(shots.neutral, 1, _TOO_LOOSE) * needed
     runs.y = np.where(taken, moved, runs.y)
     orbits.gone = np.where(taken, (orbits.gone | vanishing) & ~revived, orbits.gone)
@@ -179,6 +187,7 @@ def _iterate(system: System, shots: Shots, controls: Controls) -> Bools:
         shots.first_trace = np.where(first, trace, shots.first_trace)
 
     failed = ~period.complete | (taken & ~((size < _TOO_FAR) & (leftover * orbits.amplitude < _CLOSES)))
+    failed |= resolving * _TOO_LOOSE < TIGHTEST
     failed |= (orbits.invaders(system) & ~(period.change < 0)).any(axis=0) | ~np.isfinite(runs.y).all(axis=0)
     settled, slope = _settle(shots, step, trace, taken, pivot)
     settled &= (runs.rtol <= _TIGHT_ENOUGH * needed) & ~(vanishing | revived).any(axis=0)

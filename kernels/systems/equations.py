@@ -25,7 +25,7 @@ class Equations:
     surfaces: tuple[Node, ...] = ()
     # Whether a rate also jumps elsewhere, as with the floor of a state.
     jumps: bool = False
-    # States that can reach zero in a finite time, and then stay there.
-    absorbing: tuple[int, ...] = ()
+    # States that can reach zero in a finite time, each with whether nothing can feed it there.
+    absorbing: tuple[tuple[int, bool], ...] = ()
     # Conserved totals, each as its states with their weights.
     totals: tuple[tuple[tuple[int, Node], ...], ...] = ()

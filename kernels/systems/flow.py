@@ -24,7 +24,8 @@ class Flow(System):
         self._programs = Programs(equations)
         self._rows = self._programs.rows
         self.modes = range(self._rows["modes"].start, self._rows["modes"].stop)
-        self.absorbing = np.isin(np.arange(self.n), equations.absorbing)
+        self.absorbing = np.isin(np.arange(self.n), [i for i, _ in equations.absorbing])
+        self.closed = np.isin(np.arange(self.n), [i for i, closed in equations.absorbing if closed])
         self._members = [(k, i) for k, total in enumerate(equations.totals) for i, _ in total]
         self._addresses: dict[Program, int] = {}
 

@@ -53,8 +53,9 @@ class System(ABC):
     per_capita: Bools
     additive: Bools
     angles: Bools
-    # States that can reach zero in a finite time, and then stay there.
+    # States that can reach zero in a finite time, and those of them that nothing can feed there.
     absorbing: Bools
+    closed: Bools
     # The rows of the constants that hold a run's mode on each switching surface, and whether a rate also
     # jumps elsewhere.
     modes: range

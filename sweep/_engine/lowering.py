@@ -30,7 +30,7 @@ def lower(
     angles: Sequence[bool],
     *,
     switching: bool = True,
-    absorbing: tuple[int, ...] = (),
+    absorbing: tuple[tuple[int, bool], ...] = (),
     totals: Sequence[Total] = (),
 ) -> Equations:
     """States with a growth rate are integrated per capita. Without `switching`, no surface is located."""

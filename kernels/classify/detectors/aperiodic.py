@@ -27,8 +27,10 @@ from bifsweep.kernels.solvers.lyapunov import BLOCKS, Benettin
 from bifsweep.kernels.solvers.return_map import generic_tangents
 from bifsweep.kernels.systems.system import System
 
-# Irregular returns are watched from this many steps on. Before, most belong to transients.
+# Irregular returns are watched from this many steps on. Before, most belong to transients. Others are watched
+# once a segment has so many.
 _WATCHED_FROM = 3000
+_MANY_RETURNS = 300
 # Shares of the budget: no torus before the first, and the estimate for chaos takes what is left at the
 # second.
 _EARLIEST, _LAST_STAGE = 0.3, 0.7
@@ -115,7 +117,9 @@ class _Case(Batch):
 def examine(seen: Observation, memory: Memory) -> Response:
     recurrence, steps, watched = seen.recurrence, seen.spent, memory.watched
     irregular = recurrence.irregular | recurrence.measured & seen.forcing.quasiperiodic
-    memory.watched = watched | irregular & (steps >= _WATCHED_FROM)
+    # Beside a 1:1 resonance, returns only creep along their curve.
+    creeping = (recurrence.creep > 0) & (seen.stats.crossings >= _MANY_RETURNS)
+    memory.watched = watched | irregular & (steps >= _WATCHED_FROM) | creeping
     if not memory.watched.any():
         return Response()
     response = Response()

@@ -27,7 +27,7 @@ def examine(seen: Observation, _: None = None) -> Response:
     highest = (abs(stats.x) > _AT_ITS_PEAK * stats.peak) & (stats.size >= stats.peak)
     onward = abs(stats.change) > _ONWARD * (stats.high - stats.low)
     drifting = (system.additive[:, None] & fast & highest & onward).any(axis=0)
-    piling_up = (stats.duration * runs.steps < _STANDSTILL * runs.t * stats.steps) & bool(system.modes)
+    piling_up = (stats.duration * runs.steps < _STANDSTILL * runs.t * stats.steps) & (not system.smooth)
     reason = np.select(
         [piling_up, ~seen.forcing.settled[which], drifting, seen.recurrence.closed[which]],
         [Reason.PILING_UP, Reason.TIME_DEPENDENT, Reason.DRIFTING, Reason.NEARLY_CLOSED],

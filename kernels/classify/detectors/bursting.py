@@ -23,11 +23,12 @@ _BACK, _RESOLVED = 0.2, 1e-4
 # The section stays while it is within this share of the swing from the middle, and while the state has turned
 # within so many times the steps between its turns.
 _CENTRAL, _PATIENCE = 0.3, 3.0
+_NONE, _GIVEN_UP = -1.0, -2.0
 
 
 @dataclass
 class Memory(Batch):
-    # The slow state, or -1, and whether it is rising.
+    # The slow state, or one of the two codes above, and whether it is rising.
     state: Floats
     rising: Bools
     # In its y: where its present move began, how far that has come, and its last top and bottom.
@@ -42,7 +43,7 @@ class Memory(Batch):
 
     @classmethod
     def none(cls, system: System, count: int) -> Self:
-        return cls(np.full(count, -1.0), np.zeros(count, bool), *np.full((7, count), np.nan))
+        return cls(np.full(count, _NONE), np.zeros(count, bool), *np.full((7, count), np.nan))
 
 
 def examine(seen: Observation, memory: Memory) -> Response:
@@ -81,7 +82,13 @@ def examine(seen: Observation, memory: Memory) -> Response:
     known.level = np.where(
         abs(known.level - middle) < _CENTRAL * (known.top - known.bottom), known.level, middle
     )
-    known.state[steps - known.turned_at > _PATIENCE * known.leg] = -1
+    known.state[steps - known.turned_at > _PATIENCE * known.leg] = _NONE
+    # Where the bursts come round often and never alike, a section through the laps shows more.
+    known.state[
+        seen.recurrence.irregular[which]
+        & (seen.stats.crossings[which] >= _LAPS)
+        & (seen.section.level[which] == known.level)
+    ] = _GIVEN_UP
     memory.put(which, known)
     section = Section.nowhere(len(seen.runs))
     section.state[which] = state
@@ -96,7 +103,7 @@ def examine(seen: Observation, memory: Memory) -> Response:
 def _notice(seen: Observation, memory: Memory) -> None:
     stats, system = seen.stats, seen.system
     which = np.flatnonzero(
-        seen.open & seen.forcing.autonomous & (stats.crossings >= _LAPS) & (memory.state < 0)
+        seen.open & seen.forcing.autonomous & (stats.crossings >= _LAPS) & (memory.state == _NONE)
     )
     if not len(which):
         return

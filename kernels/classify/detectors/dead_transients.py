@@ -17,19 +17,22 @@ from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.solvers.modes import growth_of
 from bifsweep.kernels.systems.system import System
 
-# Under this share of its peak, nothing else feels a state.
-_DEAD = 1e-30
+# Under this share of its peak, nothing else feels a state. It must have shrunk to the second share in a
+# segment.
+_DEAD, _DYING = 1e-9, 0.5
 
 
 @dataclass
 class Memory(Batch):
-    # The growth rate of the dead states after the last segment, and the y of those that were set to zero.
+    # The growth rate of the dead states after the last segment, the size of each state then, and the y of
+    # those that were set to zero.
     growth: Floats
+    size: Floats
     retired: Floats
 
     @classmethod
     def none(cls, system: System, count: int) -> Self:
-        return cls(np.full(count, np.nan), np.zeros((system.n, count)))
+        return cls(np.full(count, np.nan), *np.zeros((2, system.n, count)))
 
 
 def examine(seen: Observation, memory: Memory) -> Response:
@@ -37,14 +40,16 @@ def examine(seen: Observation, memory: Memory) -> Response:
     dead = (
         system.additive[:, None] & (stats.size < _DEAD * stats.peak) & (stats.x_low < 0) & (stats.x_high > 0)
     )
-    which = np.flatnonzero(seen.open & seen.forcing.autonomous & (dead | (memory.retired != 0)).any(axis=0))
+    which = np.flatnonzero(seen.open & seen.forcing.settled & (dead | (memory.retired != 0)).any(axis=0))
     if not len(which):
         return Response()
+    dying = (stats.size < _DYING * memory.size)[:, which] | ~dead[:, which]
+    memory.size[:, which] = stats.size[:, which]
     dead, retired, y = dead[:, which], memory.retired[:, which], seen.runs.y[:, which]
     growth = growth_of(system, stats.x[:, which], seen.runs.constants[:, which], dead | (retired != 0))
     # Where the present trend of that rate would take it within the budget.
     foreseen = growth + abs(growth - memory.growth[which]) * (seen.left / stats.steps)[which]
-    ends, returns = dead & (foreseen < 0), (retired != 0) & (growth > 0)
+    ends, returns = dead & dying.all(axis=0) & (foreseen < 0), (retired != 0) & (growth > 0)
     memory.growth[which], memory.retired[:, which] = (
         growth,
         np.where(ends, y, np.where(returns, 0.0, retired)),

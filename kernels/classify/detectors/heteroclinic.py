@@ -52,7 +52,7 @@ class Memory(Batch):
 def examine(seen: Observation, memory: Memory) -> Response:
     """A run is suspected if one population climbs out of a deep dip while another falls into one."""
     asked, stats, y = (
-        seen.open & seen.forcing.autonomous & seen.mature & (seen.spent >= memory.wait),
+        seen.open & seen.forcing.settled & seen.mature & (seen.spent >= memory.wait),
         seen.stats,
         seen.runs.y,
     )
@@ -78,8 +78,8 @@ def _follow(
     """Take copies of the runs through some circuits, each ended by the return of one population."""
     count, coordinates = len(runs), system.coordinates
     section = Section(state, np.ones(count), runs.peak[state, np.arange(count)] - DEEP / 2, np.zeros(count))
-    # The long waits at the saddles are stiff.
-    runs.stiff[:], runs.stable_step = True, np.minimum(runs.stable_step, runs.h)
+    # The long waits at the saddles are stiff, unless forcing keeps the steps short.
+    runs.stiff, runs.stable_step = runs.stiff | (not system.clock), np.minimum(runs.stable_step, runs.h)
     depths, low, high = np.full((_CIRCUITS, count), np.nan), stats.low.copy(), stats.high.copy()
     going, proven, last_step, peaks = np.arange(count), np.zeros(count, bool), runs.steps + left, []
     for circuit in range(-1, _CIRCUITS):
@@ -90,7 +90,9 @@ def _follow(
             system,
             some,
             controls,
-            steps=np.minimum(_STEPS_IN_A_CIRCUIT, last_step[going] - some.steps),
+            steps=np.minimum(
+                np.maximum(_STEPS_IN_A_CIRCUIT, some.steps * system.clock), last_step[going] - some.steps
+            ),
             observers=[crossings, ranges],
         )
         some.y[at] = part.level

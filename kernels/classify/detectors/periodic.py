@@ -118,7 +118,7 @@ def _describe(
     orbits, runs, n = shots.orbits, shots.orbits.runs, system.states
     assert orbits.last_step is not None
     orbits.last_step = orbits.last_step + _GRACE * controls.max_steps
-    runs.rtol = _TIGHTER * period_tolerance(orbits, controls)
+    runs.rtol = _TIGHTER * np.minimum(period_tolerance(orbits, controls), shots.resolving)
     prominence = np.maximum(_PROMINENCE * (stats.high - stats.low), _NOISE * runs.rtol * stats.unit)
     cycle = floquet.measure(system, orbits, multipliers, conserved, prominence, controls)
     low, high, repeats = cycle.minimum, cycle.maximum, _repeats(system, orbits, cycle.period)

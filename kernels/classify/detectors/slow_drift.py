@@ -1,6 +1,7 @@
 """Cycles that drift so slowly that the budget would end first. They are moved ahead along their `envelope`.
 
-This gives no label: the run goes on from there, and a cycle that it has reached is tested as any other.
+The run goes on from there, and a cycle that it has reached is tested as any other. One whose drift never
+slows has diverged; a limit too far off to have slowed it is missed.
 """
 
 from dataclasses import dataclass
@@ -10,10 +11,12 @@ import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Floats, Ints
 from bifsweep.kernels.batch import Batch
-from bifsweep.kernels.classify.detector import Move, Request, Response
+from bifsweep.kernels.classify.detector import Move, Request, Response, Verdict
+from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.classify.recurrence import scaled
 from bifsweep.kernels.integrate.advance import advance
+from bifsweep.kernels.outcomes import Evidence, Reason, Regime
 from bifsweep.kernels.solvers import envelope
 from bifsweep.kernels.solvers.return_map import Orbits
 from bifsweep.kernels.systems.system import System
@@ -54,10 +57,10 @@ def examine(seen: Observation, memory: Memory) -> Response:
     )
     orbits.scale = np.where(orbits.live, seen.stats.unit[:, which], orbits.scale)
     orbits.last_step = runs.steps + _ALLOWANCE * seen.left[which]
-    moved, directions = np.zeros(len(which), bool), orbits.directions(system)
+    (moved, escapes), directions = np.zeros((2, len(which)), bool), orbits.directions(system)
     for number in np.unique(directions):
         some = orbits.take(group := np.flatnonzero(directions == number))
-        moved[group] = envelope.follow(system, some, controls)
+        moved[group], escapes[group] = envelope.follow(system, some, controls)
         orbits.put(group, some)
     # The orbits stand at the phase of the last return.
     ahead = orbits.runs
@@ -65,7 +68,10 @@ def examine(seen: Observation, memory: Memory) -> Response:
     advance(system, ahead, controls, steps=orbits.most_steps, until=runs.t * system.clock)
     memory.wait[which] = np.where(moved, 0.0, 2 * runs.steps)
     request = Request(moves=(Move(which[moved], ahead.y[: system.states, moved]),))
-    return Response(request=request, spent=(which, ahead.steps - runs.steps))
+    found = Findings.of(
+        system, Regime.DIVERGED, Evidence.ENVELOPE, ahead.states(system)[:, escapes], Reason.UNBOUNDED
+    )
+    return Response(Verdict(which[escapes], found), request, (which, ahead.steps - runs.steps))
 
 
 def _creeps(seen: Observation, which: Ints) -> Bools:

@@ -1,7 +1,7 @@
-"""States that reach zero in a finite time, as under x' = -sqrt(x), and stay there.
+"""States that reach zero in a finite time, as under x' = -sqrt(x).
 
 No step may take one past zero, so the steps shrink as it comes near. It is put there once the rest of its way
-takes no time to speak of, and counts as absent from then on.
+takes no time to speak of, and counts as absent from then on unless something can feed it.
 """
 
 from bifsweep.kernels.integrate.observers.observer import SHORT_CHUNK, Observer, Parts
@@ -13,6 +13,7 @@ from bifsweep.kernels.systems.system import System
 
 class AbsorptionRecord(Workspace):
     absorbing: Matrix
+    closed: Matrix
 
 
 class Absorption(Observer):
@@ -22,7 +23,7 @@ class Absorption(Observer):
 
     def parts(self, system: System, runs: Runs) -> Parts:
         return Parts(
-            values={"absorbing": system.absorbing.astype(float)},
+            values={"absorbing": system.absorbing.astype(float), "closed": system.closed.astype(float)},
             kernels={AFTER_STEP: "absorption_kernel.refuse", AFTER_CHUNK: "absorption_kernel.absorb"},
             chunk=SHORT_CHUNK,
         )

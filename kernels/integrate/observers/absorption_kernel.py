@@ -32,4 +32,5 @@ def absorb(work: AbsorptionRecord, packs: int) -> None:
                 )
                 for row in range(i, work.rows, work.n):
                     work.y[row, p] = where(arrives, 0.0, work.y[row, p])
-                work.peak[i, p] = where(arrives, 0.0, work.peak[i, p])
+                if work.closed[i]:
+                    work.peak[i, p] = where(arrives, 0.0, work.peak[i, p])

@@ -22,8 +22,9 @@ class Rates:
     per_capita: tuple[Expr | None, ...]
     # Whether some state divides its own equation, which marks a model of populations.
     self_dividing: bool
-    # States that have no g, since they are under a root: they can reach zero in a finite time, and stay.
-    absorbing: tuple[int, ...]
+    # States that have no g, since they are under a root: they can reach zero in a finite time. Each comes
+    # with whether it must then stay.
+    absorbing: tuple[tuple[int, bool], ...]
 
 
 class GrowthRates:
@@ -63,7 +64,8 @@ class GrowthRates:
             ]
             dividing = (pair for pair, rate in zip(pairs, rates, strict=True) if rate is not None)
             plainly = any(growth.rate(*pair, through_functions=False) is not None for pair in dividing)
-            absorbing = tuple(i for i, rate in enumerate(rates) if rate is None and growth.absorbs(*pairs[i]))
+            rooted = {i: growth.reaches_zero(*pairs[i]) for i, rate in enumerate(rates) if rate is None}
+            absorbing = tuple((i, closed) for i, (reaches, closed) in rooted.items() if reaches)
             self._known[kind] = Rates(tuple(rates), plainly, absorbing)
         return self._known[kind]
 
@@ -95,12 +97,14 @@ class _Growth:
             else rate
         )
 
-    def absorbs(self, equation: Expr, x: sympy.Symbol) -> bool:
+    def reaches_zero(self, equation: Expr, x: sympy.Symbol) -> tuple[bool, bool]:
+        """Whether x is under a root of its own, and whether its rate is then zero whatever the others do."""
         powers = [part for part in subexpressions(equation) if part.is_Pow and self.holds(part.base, x)]
         exponents = {part.exp: self.at(part.exp) for part in powers if not self._mask(part.exp)}
-        return any(0 <= value < 1 for value in exponents.values()) and is_zero_at(
-            equation, exponents | {x: 0.0}
-        )
+        roots = [part.base for part in powers if 0 < exponents.get(part.exp, 1) < 1]
+        closed = bool(roots) and is_zero_at(equation, exponents | {x: 0.0})
+        # Under abs, a state that is fed may just pass through.
+        return closed or any(is_zero_at(base, {x: 0.0}) and not base.has(sympy.Abs) for base in roots), closed
 
     def holds(self, expr: Expr, x: sympy.Symbol) -> bool:
         return bool(self._mask(expr) & self._masks[x])
