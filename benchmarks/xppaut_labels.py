@@ -68,6 +68,9 @@ def reference_answer(path: Path, seconds: float) -> Answer:
         answer = Reference(attempt).answer(values, efforts)
         if answer.sure or answer.note.startswith("runs differ"):
             break
+    # In logarithms, a state that would cross zero looks lost.
+    if answer.lost and (as_written := Reference(system).answer(values, efforts)).sure:
+        return as_written
     return Answer(answer.common_regime) if answer.common_regime else answer
 
 
