@@ -19,6 +19,7 @@ from bifsweep.kernels.systems.system import System
 _FIRST, _SHORTEST, _GROWTH = 480, 352, 0.35
 # Crossings that are carried from one segment to the next, and the fewest steps that are expected between two.
 REMEMBERED, _STEPS_FOR_A_CROSSING = 6, 24
+_LONG_MEMORY = 4096
 # Floats of crossings that one part may hold, and runs whose arrays stay in the CPU's cache.
 _RING_FLOATS, _LARGEST_PART = 2_000_000, 8192
 
@@ -39,9 +40,12 @@ class ActiveSet(Batch):
     earlier: Floats
     stiffness: Stiffness
     memories: Memories
-    # What detectors have asked for: a count of steps at which a segment ends, and whether the run was moved.
+    # What detectors have asked for: a count of steps at which a segment ends, whether the run was moved,
+    # and two more fields of a `Request`.
     pause_at: Floats
     moved: Bools
+    long_memory: Bools
+    retired: Bools
     # Steps that detectors have spent beside the run itself.
     extra_steps: Floats
     lowest: Floats
@@ -62,6 +66,8 @@ class ActiveSet(Batch):
             memories=memories,
             pause_at=np.full(count, np.inf),
             moved=np.zeros(count, bool),
+            long_memory=np.zeros(count, bool),
+            retired=np.zeros((system.n, count), bool),
             extra_steps=np.zeros(count),
             lowest=runs.states(system)[: system.states],
             irregular_laps=np.zeros(count),
@@ -75,7 +81,9 @@ class ActiveSet(Batch):
     def look_back(self) -> Ints:
         """How many of its crossings each run keeps in the next segment."""
         expected = REMEMBERED + self.segment_steps() // _STEPS_FOR_A_CROSSING
-        return np.minimum(expected, 2 * MOST_CROSSINGS + 1).astype(np.int64)
+        return np.minimum(expected, np.where(self.long_memory, _LONG_MEMORY, 2 * MOST_CROSSINGS + 1)).astype(
+            np.int64
+        )
 
     @classmethod
     def regroup(cls, system: System, parts: list[Self]) -> list[Self]:

@@ -38,6 +38,10 @@ class Request:
     keep_section: Bools = False
     # A section to use, wherever its level is finite.
     section: Section | None = None
+    # Whether to remember many more crossings; and the states that were set to zero, and take no part in
+    # cycles.
+    long_memory: Bools = False
+    retired: Bools = False
     moves: tuple[Move, ...] = ()
 
     def __and__(self, other: "Request") -> "Request":
@@ -48,6 +52,8 @@ class Request:
             np.minimum(self.pause_at, other.pause_at),
             self.keep_section | other.keep_section,
             self.section or other.section,
+            self.long_memory | other.long_memory,
+            self.retired | other.retired,
             self.moves + other.moves,
         )
 

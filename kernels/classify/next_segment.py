@@ -22,6 +22,7 @@ _CREEP_RESOLUTION, _MOST_RELAXED = 3e-3, 30.0
 def prepare(seen: Observation, active: ActiveSet, request: Request) -> None:
     runs = active.runs
     active.pause_at, active.moved = np.full(len(runs), request.pause_at), np.zeros(len(runs), bool)
+    active.long_memory[:], active.retired[:] = request.long_memory, request.retired
     new = sections.choose(seen.system, runs, seen.stats, seen.forcing, seen.number)
     for which, y, t in request.moves:
         runs.y[: len(y), which], active.moved[which] = y, True

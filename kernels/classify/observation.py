@@ -9,7 +9,7 @@ import numpy as np
 
 from bifsweep.kernels.arrays import Floats, Ints
 from bifsweep.kernels.classify.active_set import REMEMBERED, ActiveSet
-from bifsweep.kernels.classify.recurrence import Recurrence, measure
+from bifsweep.kernels.classify.recurrence import MOST_CROSSINGS, Recurrence, measure
 from bifsweep.kernels.integrate.advance import END_OF_TIME, advance
 from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.integrate.observers.crossings import Crossings
@@ -54,7 +54,7 @@ class Observation:
             until=np.minimum(np.maximum(_TIME_GROWTH * runs.t, _FIRST_TICKS * runs.tick), END_OF_TIME),
             observers=[self._crossings, ranges],
         )
-        self._extra_steps = active.extra_steps
+        self._extra_steps, self.retired = active.extra_steps, active.retired
         self.status, self._sliding = segment.status, segment.sliding
         self.stats = stats = Statistics.of(system, runs, segment, ranges, self._crossings.count)
         self.forcing = runs.forcing(system, [stats.x, stats.x_low, stats.x_high])
@@ -120,7 +120,7 @@ class Observation:
         crossed = np.flatnonzero(self.open & fitting & (self.stats.crossings >= 1))
         if not len(crossed):
             return found
-        last = self.returns(crossed)
+        last = self.returns(crossed)[: 2 * MOST_CROSSINGS + 1]
         enough = np.flatnonzero(~np.isnan(last[2, 0]))
         if len(which := crossed[enough]):
             chosen = self.runs.take(which), self.stats.take(which), self.section.take(which)

@@ -42,7 +42,7 @@ DETECTORS = (
     Detector("equilibrium", equilibrium.examine, equilibrium.Memory.none),
     Detector("collapse", collapse.examine),
     Detector("chattering", chattering.examine, chattering.Memory.none),
-    Detector("periodic", periodic.examine),
+    Detector("periodic", periodic.examine, periodic.Memory.none),
     Detector("weak_focus", weak_focus.examine),
     Detector("aperiodic", aperiodic.examine, aperiodic.Memory.none),
     Detector("heteroclinic", heteroclinic.examine, heteroclinic.Memory.none),

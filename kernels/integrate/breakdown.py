@@ -31,7 +31,7 @@ def explain(system: System, runs: Runs, status: Ints, controls: Controls) -> Int
     if len(which := np.flatnonzero(explosive.any(axis=0) & (status == Status.STALLED))):
         # A steep but finite peak outruns t as well. With t afresh, its growth is seen to slow.
         some = runs.take(which)
-        some.t, some.h = some.t * system.clock, 1 / rate[:, which].max(axis=0)
+        some.t, some.h = some.t * system.clock, 1 / np.where(explosive, rate, 0.0)[:, which].max(axis=0)
         advance(system, some, controls.adaptive(), steps=_FURTHER_STEPS)
         explosive[:, which] &= ~(system.growth_rates(some.y, some.constants) <= rate[:, which])
     blows_up = explosive.any(axis=0)

@@ -28,8 +28,8 @@ _FIRST_LAPS, _FEWEST_LAPS, _FACTOR = 64.0, 8.0, 4.0
 _MOST_STEPS = 150
 # A mode that grows may do so by no more than this share in a step.
 _GROWTH = 0.2
-# The drift has ended once the rest of its way is this share of a step's error.
-_NEARLY = 0.05
+# The drift has ended once the rest of its way is this share of the scale, and so within shooting's own error.
+_ENDED = 3e-6
 # A state escapes if it has grown so many times over, and kept this share of its pace in the last decade of
 # that.
 _FAR, _UNSLOWED = 1e4, 0.997
@@ -97,11 +97,11 @@ def _step(system: System, path: Path, controls: Controls) -> None:
     pace[others] = _pace(derivative, drift, path.laps)
 
     speed, room = abs(pace).max(axis=0), abs(1 - multipliers).min(axis=0)
-    rests = speed * (path.laps + 1 / room) < _ERROR * _NEARLY
+    rest = speed * (path.laps + 1 / room)
     path.checked, path.pace = np.where(good, y, path.checked), np.where(good, pace * orbits.scale, path.pace)
-    path.reached = np.where(good & (rests | (speed > _CLEAR_DRIFT)), y, path.reached)
+    path.reached = np.where(good & ((rest < _ERROR) | (speed > _CLEAR_DRIFT)), y, path.reached)
     orbits.runs.y = path.checked + path.laps * path.pace
-    ended = good & (rests | (speed < _LEAST_DRIFT))
+    ended = good & ((rest < _ENDED) | (speed < _LEAST_DRIFT))
     path.going = (path.laps >= _FEWEST_LAPS) & np.isfinite(orbits.runs.y).all(axis=0) & ~ended
 
 

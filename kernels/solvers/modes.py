@@ -17,8 +17,8 @@ NEUTRAL = 1e-12
 _SAME, _SAME_NEAR_ZERO = 1e-6, 1e-10
 # No round number, so that an added mode is unlikely to meet one of the model's.
 _FASTER = 3.7
-# What stands for the infinite derivative of a root at zero.
-_STEEPEST = 1e100
+# What stands for a state at zero, where a root of it has no derivative.
+_TRACE = 1e-40
 
 
 def faster(jacobian: Floats) -> Floats:
@@ -30,9 +30,10 @@ def faster(jacobian: Floats) -> Floats:
 def growth_of(system: System, x: Floats, constants: Floats, some: Bools) -> Floats:
     """How fast some states grow while they are small: the largest real part in their block."""
     n = system.states
-    block = np.where(
-        some[:n, None] & some[:n], system.jacobian(x, constants)[:n, :n].clip(-_STEEPEST, _STEEPEST), 0.0
+    jacobian = system.jacobian(
+        np.where((x == 0) & np.pad(some[:n], ((0, len(x) - n), (0, 0))), _TRACE, x), constants
     )
+    block = np.where(some[:n, None] & some[:n], jacobian[:n, :n], 0.0)
     return eigenvalues(block - np.eye(n)[..., None] * ~some[:n] * (n * faster(block))).real.max(axis=0)
 
 

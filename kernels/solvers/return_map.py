@@ -25,9 +25,8 @@ from bifsweep.kernels.systems.system import System
 
 # `most_steps` holds at this tolerance, and the steps of a fifth-order method grow as about this power of it.
 _USUAL_RTOL, _GROWTH_OF_STEPS = 1e-6, 0.25
-# A period may take so many steps, and this many times those that the run took for one. Tangent vectors may
-# follow a fast mode that the run has lost, so it gets a share of the run's steps too.
-_SPARE_STEPS, _SPARE_FACTOR, _SPARE_SHARE = 300, 4, 0.1
+# A period may take so many steps, and this many times those that the run took for one.
+_SPARE_STEPS, _SPARE_FACTOR = 300, 4
 
 
 @dataclass
@@ -67,9 +66,7 @@ class Orbits(Batch):
             amplitude=amplitude,
             idle=idle,
             gone=(size == 0) & ~idle,
-            most_steps=_SPARE_STEPS
-            + _SPARE_FACTOR * (stats.steps * crossings / stats.crossings)
-            + _SPARE_SHARE * runs.steps,
+            most_steps=_SPARE_STEPS + _SPARE_FACTOR * (stats.steps * crossings / stats.crossings),
         )
 
     @property

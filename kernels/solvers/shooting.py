@@ -25,8 +25,9 @@ _SLACK_FAR, _SLACK_NEAR = 30.0, 4.0
 _TOO_LOOSE, _TIGHT_ENOUGH = 5 * _SLACK_FAR, 2.0
 # The error of a period is about this many times its tolerance.
 _NOISE = 10.0
-# The share of the period that its error may change.
-_PERIOD_ERROR = 1e-3
+# The share of the period that its error may change. So may the last step, where a move by the scale would
+# change it by more than so many periods.
+_PERIOD_ERROR, _USUAL_DELAY = 1e-3, 100.0
 # Where Newton's method converges at all, it needs fewer.
 _ITERATIONS = 9
 # Sizes of a step, in units of the orbits' scale: the last, the last but one, and one that has left the cycle.
@@ -191,6 +192,7 @@ def _iterate(system: System, shots: Shots, controls: Controls) -> Bools:
     failed |= (orbits.invaders(system) & ~(period.change < 0)).any(axis=0) | ~np.isfinite(runs.y).all(axis=0)
     settled, slope = _settle(shots, step, trace, taken, pivot)
     settled &= (runs.rtol <= _TIGHT_ENOUGH * needed) & ~(vanishing | revived).any(axis=0)
+    settled &= size * (period.delay - _USUAL_DELAY * period.time) < _PERIOD_ERROR * period.time
     shots.converged = ~failed & taken & settled
     needed = np.maximum(needed / np.fmax(slope / _STEEP, 1.0), TIGHTEST)
     runs.rtol = needed * np.where((size > _LAST_BUT_ONE) & ~shots.neutral, _SLACK_NEAR, 1.0)

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from bifsweep._files.toml import parse_toml
 from bifsweep._model.evaluate import Evaluator
-from bifsweep._model.expressions.algebra import Dependence, subexpressions
 from bifsweep._model.expressions.symbolic import Symbolic
 from bifsweep._model.spec import check
 from bifsweep._model.structure.analysis import analyse
@@ -208,19 +207,9 @@ class Model:
         if negative_start:
             return ()
         chosen = [name not in self.angles + self.counters for name in self.states]
-        kinds = self._analysis.growth.at(parameters)
-        if not any(rates.self_dividing for rates in kinds):
+        if not any(rates.self_dividing for rates in self._analysis.growth.at(parameters)):
             ranges = [(float(row.min()), float(row.max())) for row in parameters]
-            # A state that is zero only inside a smooth function, as tanh(x) or sin(x), is no population for
-            # that.
-            smooth = Dependence(
-                *(part for part in subexpressions(*self._symbolic.equations) if part.func is sympy.sin)
-            )
-            alone = [
-                all(rates.per_capita[i] is None for rates in kinds) and not smooth(equation)
-                for i, equation in enumerate(self._symbolic.equations)
-            ]
-            chosen = compartments(self._symbolic, ranges, chosen, alone)
+            chosen = compartments(self._symbolic, ranges, chosen)
         return tuple(name for name, yes in zip(self.states, chosen, strict=True) if yes)
 
     def _equilibrium_name(self, present: frozenset[str]) -> str | None:

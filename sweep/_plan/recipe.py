@@ -12,7 +12,7 @@ import numpy as np
 
 from bifsweep._engine.settings import Settings
 from bifsweep._errors import BifsweepError
-from bifsweep._plan.schema import EVIDENCE, FIRST_REASONS, INNER_DIMENSIONS, VALUES, Schema
+from bifsweep._plan.schema import INNER_DIMENSIONS, VALUES, Schema
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,7 +47,7 @@ class Recipe:
         whole = Schema.of(self.settings, len(self.initial), self.refine)
         # A coordinate keeps its name when a later release adds a variable of that name.
         names = {variable.name for variable in whole} - set(self.varied)
-        return whole.keeping(names if self.stored is None else names & self.stored)
+        return whole.keeping(names) if self.stored is None else whole.keeping(names).as_stored(self.stored)
 
     @property
     def labelled(self) -> bool:
@@ -58,9 +58,6 @@ class Recipe:
         arrays = self.schema.select(found)
         for name in VALUES if self.labelled and self.model.counters else ():
             arrays[name][:, np.isin(self.model.states, self.model.counters)] = np.nan
-        if self.stored is not None and EVIDENCE.name not in self.stored:
-            for later, first in FIRST_REASONS.items():
-                arrays["reason"][arrays["reason"] == later] = first
         return arrays
 
     def to_attrs(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ array of its name from the engine. Stores that were begun without it go on witho
 """
 
 from collections.abc import Container, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from math import nan
 from typing import Any, Self
@@ -26,13 +26,16 @@ class Variable:
     # One of `INNER_DIMENSIONS`.
     dimension: str | None = None
     flags: type[IntEnum] | None = None
+    # Flags that it lacks, each with the one that is written in its place.
+    stand_ins: tuple[tuple[int, int], ...] = ()
 
     @property
     def attrs(self) -> dict[str, object]:
         attrs: dict[str, object] = {"long_name": self.meaning}
         if self.flags:
-            attrs["flag_values"] = [int(flag) for flag in self.flags]
-            attrs["flag_meanings"] = " ".join(flag.name.lower() for flag in self.flags)
+            flags = [flag for flag in self.flags if flag not in dict(self.stand_ins)]
+            attrs["flag_values"] = [int(flag) for flag in flags]
+            attrs["flag_meanings"] = " ".join(flag.name.lower() for flag in flags)
         return attrs
 
 
@@ -62,14 +65,14 @@ LABELLED = (
 EVIDENCE = Variable("evidence", "int8", 0, "the test that gave the label", flags=Evidence)
 # Those of `LABELLED` that hold values of the states.
 VALUES = ("final", "minimum", "maximum", "mean", "lowest")
-# A store without `evidence` is of the first release, and has no names for later reasons. These stand for
-# them.
-FIRST_REASONS = {
-    Reason.CHAOTIC_TRANSIENT: Reason.NONE,
-    Reason.INACCURATE: Reason.BUDGET,
-    Reason.PILING_UP: Reason.BUDGET,
-    Reason.NEARLY_CLOSED: Reason.BUDGET,
-}
+# A store without `evidence` is of the first release, and has no names for later reasons.
+_FIRST_REASON = replace(
+    REASON,
+    stand_ins=(
+        (Reason.CHAOTIC_TRANSIENT, Reason.NONE),
+        *((later, Reason.BUDGET) for later in (Reason.INACCURATE, Reason.PILING_UP, Reason.NEARLY_CLOSED)),
+    ),
+)
 SPECTRUM = Variable("spectrum", "float64", nan, "all exponents per unit time, largest first", "mode")
 BELOW_LEVEL = Variable("below_level", "bool", False, "whether a population dips below the level", "state")
 COMPUTED = Variable("computed", "bool", False, "false where refinement copied the cell from one nearby")
@@ -106,9 +109,20 @@ class Schema:
     def keeping(self, names: Container[str]) -> Self:
         return type(self)(tuple(variable for variable in self if variable.name in names), self.lengths)
 
+    def as_stored(self, arrays: Container[str]) -> Self:
+        """For a store that was begun with these arrays."""
+        first = EVIDENCE.name not in arrays
+        return replace(
+            self, variables=tuple(_FIRST_REASON if first and v is REASON else v for v in self.keeping(arrays))
+        )
+
     def shape(self, variable: Variable, cells: tuple[int, ...]) -> tuple[int, ...]:
         return (*cells, self.lengths[variable.dimension]) if variable.dimension else cells
 
     def select(self, found: Mapping[str, Any]) -> dict[str, Any]:
         """Its variables among the engine's arrays, each in its own type."""
-        return {v.name: found[v.name].astype(v.dtype, copy=False) for v in self if v.name in found}
+        arrays = {v.name: found[v.name].astype(v.dtype, copy=False) for v in self if v.name in found}
+        for variable in self:
+            for flag, other in variable.stand_ins:
+                arrays[variable.name][arrays[variable.name] == flag] = other
+        return arrays

@@ -13,10 +13,7 @@ from differential.variants import VARIANTS, variant_of
 ANSWERS = Path(__file__).with_name("answers.jsonl")
 SEED = 0
 
-# The engine gets a recorded cell of each of these wrong, or leaves it undecided, so they are not run.
-FAILING: set[str] = {"host_and_vector", "limited_beds"}
-
-FAMILIES = [family for family in written_families() if family.name not in FAILING]
+FAMILIES = written_families()
 
 
 @pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)

@@ -27,6 +27,7 @@ CASES = {
         Regime.EQUILIBRIUM,
         Reason.NONE,
     ),
+    "chattering": ({"x": "v", "v": "-2*sign(x) - sign(v)"}, [1, 0], Regime.EQUILIBRIUM, Reason.CRITICAL),
     "periodic": (polar("1 - s"), [0.5, 0], Regime.PERIODIC, Reason.NONE),
     "weak_focus": (polar("-1e-4 - 1e-4*s"), [1, 0], Regime.EQUILIBRIUM, Reason.NONE),
     "aperiodic": (

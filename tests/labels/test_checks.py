@@ -95,3 +95,9 @@ def test_a_limit_far_out_ends_widening_swings():
 def test_a_slow_passage_through_a_hopf_point_is_not_taken_for_a_dead_transient():
     ds = run(polar("z - s") | {"z": "2e-3*(1 - z)"}, {"x": 1, "y": 0, "z": -1})
     check(ds, "periodic", period=2 * np.pi, maximum={"x": 1}, tolerance=1e-3)
+
+
+def test_the_integrations_error_does_not_close_a_homoclinic_loop():
+    # The energy H obeys H' = -H y^2, so the run tends to the loop H = 0, and its period grows without limit.
+    ds = run({"x": "y", "y": "x - x^3 - y*(y^2/2 - x^2/2 + x^4/4)"}, {"x": 0.5, "y": 0.1}, max_steps=30_000)
+    assert ds.regime == Regime.UNDECIDED

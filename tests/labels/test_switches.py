@@ -148,3 +148,14 @@ def test_equilibria_on_a_surface_are_listed_with_their_stability():
     # Between two wells, the threshold repels.
     rows = bifsweep.equilibria(bifsweep.Model({"x": "sign(x - 0.3) - x"}, initial={"x": 1}))
     assert rows.x.tolist() == pytest.approx([-1, 0.3, 1]) and rows.exponent.tolist() == [-1, np.inf, -1]
+
+
+def test_sliding_ends_in_time_while_a_logarithm_moves_evenly():
+    # On the threshold y grows at the rate 0.5 from 1e-40, and ends the sliding when it is 0.5.
+    ds = course(
+        {"x": "0.5 - y - heav(x)", "y": "0.5*y*(1 + x)"},
+        {"x": 0, "y": 1e-40},
+        2 * np.log(0.5e40) + 0.02,
+        points=2,
+    )
+    assert ds.x.values[-1] == pytest.approx(-(np.exp(0.01) - 1.01), rel=1e-3)

@@ -30,7 +30,7 @@ from bifsweep.kernels.systems.system import System
 # Irregular returns are watched from this many steps on. Before, most belong to transients. Others are watched
 # once a segment has so many.
 _WATCHED_FROM = 3000
-_MANY_RETURNS = 300
+_MANY_RETURNS = 100
 # Shares of the budget: no torus before the first, and the estimate for chaos takes what is left at the
 # second.
 _EARLIEST, _LAST_STAGE = 0.3, 0.7
@@ -137,6 +137,7 @@ def examine(seen: Observation, memory: Memory) -> Response:
         ),
         # A torus is recognised by comparing returns to one section.
         keep_section=watched,
+        long_memory=creeping,
     )
     return replace(response, request=request & (response.request or Request()))
 
@@ -146,7 +147,9 @@ def _examine(seen: Observation, watched: Ints, memory: Memory) -> Response:
     runs, stats, forcing = seen.runs.take(watched), seen.stats.take(watched), seen.forcing.take(watched)
     spent, left = seen.spent[watched], seen.left[watched]
     unsure = recurrence.closed | (recurrence.banded & (runs.rtol > _DELICATE))
-    last = (spent >= _LAST_STAGE * controls.max_steps) & ~unsure
+    last = (spent >= _LAST_STAGE * controls.max_steps) & ~(
+        unsure & (left > _SHORTEST * controls.max_steps / 2)
+    )
     # A segment that was cut short has too few returns to tell.
     full = (stats.steps >= memory.steps) & (spent >= _LATE * controls.max_steps)
     curves, memory.quiet, wavering, filled = invariant_curve.traced(

@@ -18,11 +18,14 @@ from bifsweep.kernels.systems.system import System
 
 # A state is slow if, during so many laps, it has moved one way across this share of its range.
 _LAPS, _ONE_WAY = 12, 0.9
-# It has turned once it is back by this share of its way there, and by this share of its size.
+# It has turned once it is back by this share of its way there or of its last range, and by this share of its
+# size.
 _BACK, _RESOLVED = 0.2, 1e-4
 # The section stays while it is within this share of the swing from the middle, and while the state has turned
 # within so many times the steps between its turns.
 _CENTRAL, _PATIENCE = 0.3, 3.0
+# Bursts in one segment that are enough to tell whether they repeat.
+_OFTEN = 6
 _NONE, _GIVEN_UP = -1.0, -2.0
 
 
@@ -40,10 +43,16 @@ class Memory(Batch):
     turned_at: Floats
     leg: Floats
     level: Floats
+    # The section on which the laps were counted.
+    laps: Section
 
     @classmethod
     def none(cls, system: System, count: int) -> Self:
-        return cls(np.full(count, _NONE), np.zeros(count, bool), *np.full((7, count), np.nan))
+        numbers = {
+            name: np.full(count, np.nan)
+            for name in ("origin", "farthest", "top", "bottom", "turned_at", "leg", "level")
+        }
+        return cls(np.full(count, _NONE), np.zeros(count, bool), laps=Section.nowhere(count), **numbers)
 
 
 def examine(seen: Observation, memory: Memory) -> Response:
@@ -56,6 +65,7 @@ def examine(seen: Observation, memory: Memory) -> Response:
         rows[state, which]
         for rows in (seen.runs.y, seen.stats.low, seen.stats.high, seen.stats.change, seen.stats.unit)
     )
+    span = high - low
     # A long segment may hold two turns, or many.
     for _ in range(2):
         sign, end = np.where(known.rising, 1.0, -1.0), np.where(known.rising, high, low)
@@ -63,7 +73,9 @@ def examine(seen: Observation, memory: Memory) -> Response:
         other = np.where(known.rising, low, high)
         inside = sign * other < np.minimum(sign * y, sign * (y - change)) - _BACK * (high - low)
         back = sign * (known.farthest - np.where(inside, other, y))
-        turns = back > np.maximum(_BACK * abs(known.farthest - known.origin), _RESOLVED * unit)
+        turns = back > np.maximum(
+            _BACK * np.minimum(abs(known.farthest - known.origin), span), _RESOLVED * unit
+        )
         known.top = np.where(turns & known.rising, known.farthest, known.top)
         known.bottom = np.where(turns & ~known.rising, known.farthest, known.bottom)
         known.leg = np.where(turns, np.fmax(known.leg, steps - known.turned_at), known.leg)
@@ -83,16 +95,16 @@ def examine(seen: Observation, memory: Memory) -> Response:
         abs(known.level - middle) < _CENTRAL * (known.top - known.bottom), known.level, middle
     )
     known.state[steps - known.turned_at > _PATIENCE * known.leg] = _NONE
-    # Where the bursts come round often and never alike, a section through the laps shows more.
-    known.state[
-        seen.recurrence.irregular[which]
-        & (seen.stats.crossings[which] >= _LAPS)
-        & (seen.section.level[which] == known.level)
-    ] = _GIVEN_UP
+    # Where the bursts come round often and never alike, the section through the laps shows more.
+    often = seen.recurrence.irregular[which] & (seen.stats.crossings[which] >= _OFTEN)
+    given_up = often & (seen.section.level[which] == known.level)
+    known.state[given_up] = _GIVEN_UP
     memory.put(which, known)
+    slow = Section(
+        state, np.ones(len(which)), np.where(known.state >= 0, known.level, np.nan), np.zeros(len(which))
+    )
     section = Section.nowhere(len(seen.runs))
-    section.state[which] = state
-    section.level[which] = np.where((known.state >= 0) & np.isfinite(middle), known.level, np.inf)
+    section.put(which, known.laps.where(given_up, slow))
     return Response(
         request=Request(
             section=section, loosest_rtol=np.where(section.level < np.inf, seen.controls.rtol, np.inf)
@@ -102,9 +114,8 @@ def examine(seen: Observation, memory: Memory) -> Response:
 
 def _notice(seen: Observation, memory: Memory) -> None:
     stats, system = seen.stats, seen.system
-    which = np.flatnonzero(
-        seen.open & seen.forcing.autonomous & (stats.crossings >= _LAPS) & (memory.state == _NONE)
-    )
+    laps = (stats.crossings >= _LAPS) & (seen.section.wrap == 0)
+    which = np.flatnonzero(seen.open & seen.forcing.autonomous & laps & (memory.state == _NONE))
     if not len(which):
         return
     change, span, swing = stats.change[:, which], (stats.high - stats.low)[:, which], stats.swing[:, which]
@@ -118,6 +129,7 @@ def _notice(seen: Observation, memory: Memory) -> None:
         new.farthest - stats.change[state, which],
         (seen.runs.steps - stats.steps)[which],
     )
+    new.laps = seen.section.take(which)
     # Until it has turned there, the other end is taken to be where it was first seen.
     new.top, new.bottom = new.origin, new.origin
     memory.put(which, new)

@@ -25,6 +25,8 @@ _NARROW, _POWER = 1e-3, -0.9
 _STREAK, _FASTER = 2, 0.3
 # The mean of a rate may be this share of its terms.
 _BALANCED = 1e-2
+# A segment that lasts this share of t has ended in its rounding.
+_NO_TIME = 1e-12
 
 
 @dataclass
@@ -59,8 +61,12 @@ def examine(seen: Observation, memory: Memory) -> Response:
     mean = abs(stats.change * system.coordinates.gradient(stats.x)) / stats.duration
     rates = np.fmin(*(abs(system.velocity(x, constants)[0]) for x in (stats.x_low, stats.x_high)))
     still = np.where(stats.high > stats.low, mean, rates) <= _BALANCED * terms
-    x = np.where((stats.x_low <= 0) & (stats.x_high >= 0), 0.0, (stats.x_low + stats.x_high) / 2)
+    # Where the switches end at a finite time, no mean can be taken, but a state that has come to zero is
+    # there.
+    ended = stats.duration <= _NO_TIME * runs.t[which]
+    zero = ended & (stats.size < ARRIVED * stats.peak)
+    x = np.where(zero | (stats.x_low <= 0) & (stats.x_high >= 0), 0.0, (stats.x_low + stats.x_high) / 2)
     found = Findings.of(system, Regime.EQUILIBRIUM, Evidence.CHATTERING, x, Reason.CRITICAL)
     found.set_ranges(system, x, x, x, x == 0)
-    done = np.flatnonzero(still[:n].all(axis=0))
+    done = np.flatnonzero((still | zero)[:n].all(axis=0))
     return Response(Verdict(which[done], found.take(done)))

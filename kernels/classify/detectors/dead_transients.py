@@ -1,7 +1,7 @@
-"""Spirals that have died away, and would otherwise set the step while something slow settles.
+"""Transients that have died away, and would otherwise set the step while something slow settles.
 
 A state is followed to its own digits at any depth, since it may come back, as after a slow passage through a
-Hopf point. A spiral that could not come back within the budget is set to zero. If its states turn unstable
+Hopf point. One that could not come back within the budget is set to zero. If its states turn unstable
 after all, it is put back where it was, and so grows sooner than it really would. This gives no label.
 """
 
@@ -20,6 +20,9 @@ from bifsweep.kernels.systems.system import System
 # Under this share of its peak, nothing else feels a state. It must have shrunk to the second share in a
 # segment.
 _DEAD, _DYING = 1e-9, 0.5
+# A state of one sign may be a stage of a population in a dip, so it must lie deeper, in a run that is not
+# going round.
+_DEAD_IF_ONE_SIGNED = 1e-30
 
 
 @dataclass
@@ -37,8 +40,12 @@ class Memory(Batch):
 
 def examine(seen: Observation, memory: Memory) -> Response:
     system, stats = seen.system, seen.stats
+    swings = (stats.x_low < 0) & (stats.x_high > 0)
+    calm = seen.forcing.autonomous & (stats.crossings == 0)
     dead = (
-        system.additive[:, None] & (stats.size < _DEAD * stats.peak) & (stats.x_low < 0) & (stats.x_high > 0)
+        system.additive[:, None]
+        & (stats.size > 0)
+        & (stats.size < np.where(swings, _DEAD, _DEAD_IF_ONE_SIGNED * calm) * stats.peak)
     )
     which = np.flatnonzero(seen.open & seen.forcing.settled & (dead | (memory.retired != 0)).any(axis=0))
     if not len(which):
@@ -56,4 +63,4 @@ def examine(seen: Observation, memory: Memory) -> Response:
     )
     moved = (ends | returns).any(axis=0)
     y = np.where(ends, 0.0, y + np.where(returns, retired, 0.0))
-    return Response(request=Request(moves=(Move(which[moved], y[:, moved]),)))
+    return Response(request=Request(retired=memory.retired != 0, moves=(Move(which[moved], y[:, moved]),)))

@@ -14,15 +14,14 @@ import numpy as np
 from bifsweep.kernels.arrays import Floats
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.classify.detector import Response, Verdict
-from bifsweep.kernels.classify.detectors.dips import DEEP, VERY_DEEP, describe
+from bifsweep.kernels.classify.detectors.dips import DEEP, ENDLESS, VERY_DEEP, describe
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.outcomes import Evidence, Reason, Regime
 from bifsweep.kernels.systems.system import System
 
-# A record beats the last by this factor. There must be so many, the last one this many times the first, and
-# this many e-foldings deep. A hundred times deeper, t may have too few digits left.
-_BEATS, _RECORDS, _GROWTH, _DEPTH = 1.5, 3, 100.0, 2e5
+# A record beats the last by this factor. There must be so many, and the last one this many times the first.
+_BEATS, _RECORDS, _GROWTH = 1.5, 3, 100.0
 # The rise of the peaks over that of the depths, in logarithms: the most if they stay, and the least if they
 # grow.
 _STAYING, _GROWING = 0.03, 0.3
@@ -84,7 +83,7 @@ def examine(seen: Observation, memory: Memory) -> Response:
         seen.open
         & record
         & (memory.records >= _RECORDS)
-        & (recovery > np.maximum(_GROWTH * memory.first, _DEPTH))
+        & (recovery > np.maximum(_GROWTH * memory.first, ENDLESS))
     )
     widens = (whole > _GROWING) & (recent > _UNSLOWED * whole)
     which = np.flatnonzero(endless & (widens | seen.forcing.autonomous & (recent < _STAYING)))

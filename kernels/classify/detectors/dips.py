@@ -11,6 +11,9 @@ from bifsweep.kernels.systems.system import System
 
 # In e-foldings: a dip this deep is worth a look, and one this deep is past all nonlinear terms.
 DEEP, VERY_DEEP = 25.0, 80.0
+# A cycle that dips this deep needs rates as far apart. A hundred times deeper, t may have too few digits
+# left.
+ENDLESS = 2e5
 
 
 def describe(system: System, runs: Runs, stats: Statistics, low: Floats, high: Floats) -> Findings:

@@ -14,7 +14,7 @@ import numpy as np
 from bifsweep.kernels.arrays import Bools, Floats, Ints
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.classify.detector import Response, Verdict
-from bifsweep.kernels.classify.detectors.dips import DEEP, VERY_DEEP, describe
+from bifsweep.kernels.classify.detectors.dips import DEEP, ENDLESS, VERY_DEEP, describe
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.integrate.advance import advance
@@ -27,13 +27,16 @@ from bifsweep.kernels.systems.system import System
 
 # Four depths give r twice, and one more is spare. The stiff method takes a circuit in far fewer steps.
 _CIRCUITS, _STEPS_IN_A_CIRCUIT = 5, 4000
-# One circuit that multiplies the depth by this much is enough; more might outrun the resolution of t.
+# One circuit that multiplies the depth by this much, to an endless one, is enough; more might outrun t's
+# resolution.
 _RUNAWAY = 20.0
 # Otherwise each must add this share of the depth, r must be 1 but for its error, and its values agree so
 # well.
 _LEAST_GAIN, _LEAST_RATIO, _AGREEMENT = 0.005, 0.999, 0.01
-# Peaks that keep rising lead to infinity. Their logarithms may gain only this share of what those of the
-# depths do, and no more than so much.
+# Nor may r fall by more than this share of its excess, as it does on the way to a deep cycle.
+_SLOWING = 0.05
+# Peaks that still move can deepen the dips by themselves. Their logarithms may change by only this share of
+# what those of the depths do, and no more than so much.
 _RISE, _MOST_RISE = 0.15, 0.3
 # After a look that showed nothing, the run goes on for this many times the steps that it took.
 _PATIENCE = 2
@@ -52,7 +55,7 @@ class Memory(Batch):
 def examine(seen: Observation, memory: Memory) -> Response:
     """A run is suspected if one population climbs out of a deep dip while another falls into one."""
     asked, stats, y = (
-        seen.open & seen.forcing.settled & seen.mature & (seen.spent >= memory.wait),
+        seen.open & seen.forcing.autonomous & seen.mature & (seen.spent >= memory.wait),
         seen.stats,
         seen.runs.y,
     )
@@ -78,8 +81,8 @@ def _follow(
     """Take copies of the runs through some circuits, each ended by the return of one population."""
     count, coordinates = len(runs), system.coordinates
     section = Section(state, np.ones(count), runs.peak[state, np.arange(count)] - DEEP / 2, np.zeros(count))
-    # The long waits at the saddles are stiff, unless forcing keeps the steps short.
-    runs.stiff, runs.stable_step = runs.stiff | (not system.clock), np.minimum(runs.stable_step, runs.h)
+    # The long waits at the saddles are stiff.
+    runs.stiff[:], runs.stable_step = True, np.minimum(runs.stable_step, runs.h)
     depths, low, high = np.full((_CIRCUITS, count), np.nan), stats.low.copy(), stats.high.copy()
     going, proven, last_step, peaks = np.arange(count), np.zeros(count, bool), runs.steps + left, []
     for circuit in range(-1, _CIRCUITS):
@@ -90,9 +93,7 @@ def _follow(
             system,
             some,
             controls,
-            steps=np.minimum(
-                np.maximum(_STEPS_IN_A_CIRCUIT, some.steps * system.clock), last_step[going] - some.steps
-            ),
+            steps=np.minimum(_STEPS_IN_A_CIRCUIT, last_step[going] - some.steps),
             observers=[crossings, ranges],
         )
         some.y[at] = part.level
@@ -100,9 +101,11 @@ def _follow(
         low[:, going], high[:, going] = ranges.low, ranges.high
         if circuit >= 0:
             depths[circuit, going] = (part.level - ranges.low[at]) * crossings.count
-            peaks.append(np.where(stats.absent, 0.0, coordinates.e_foldings(runs.peak)))
+            peaks.append(
+                np.where(stats.absent, 0.0, coordinates.e_foldings(np.maximum(high, runs.peak - DEEP)))
+            )
             earlier = max(circuit - 3, 0)
-            rise = (peaks[-1] - peaks[earlier]).max(axis=0)[going]
+            rise = abs(peaks[-1] - peaks[earlier]).max(axis=0)[going]
             bounded = rise < np.minimum(_RISE * np.log(depths[circuit] / depths[earlier])[going], _MOST_RISE)
             proven[going] = _deepens(depths[: circuit + 1, going]) & bounded
         going = going[(crossings.count == 1) & ~proven[going]]
@@ -112,7 +115,7 @@ def _follow(
 def _deepens(depths: Floats) -> Bools:
     if len(depths) < 2:
         return np.zeros(depths.shape[1], bool)
-    runaway = (depths[-1] > _RUNAWAY * depths[-2]) & (depths[-2] > VERY_DEEP)
+    runaway = (depths[-1] > _RUNAWAY * depths[-2]) & (depths[-2] > VERY_DEEP) & (depths[-1] > ENDLESS)
     if len(depths) < 4:
         return runaway
     gains = np.diff(depths[-4:], axis=0)
@@ -121,5 +124,6 @@ def _deepens(depths: Floats) -> Bools:
         (gains > _LEAST_GAIN * depths[-1]).all(axis=0)
         & (r > _LEAST_RATIO).all(axis=0)
         & (abs(r[1] - r[0]) < _AGREEMENT * r[0])
+        & (r[0] - r[1] < _SLOWING * (r[1] - _LEAST_RATIO))
     )
     return runaway | (steady & (depths[-1] > VERY_DEEP))

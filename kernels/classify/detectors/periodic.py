@@ -5,9 +5,13 @@ must have negative mean growth; and between the run and the cycle, the return ma
 draw it in. A doubling narrower than the tolerances below is missed, and a very slow drift passes for neutral.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Complex, Floats, Ints, rank, wrap
+from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.classify.detector import Response, Verdict
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
@@ -16,6 +20,7 @@ from bifsweep.kernels.integrate.statistics import Statistics
 from bifsweep.kernels.linalg.matrices import eigenvalues
 from bifsweep.kernels.outcomes import Evidence, Reason, Regime
 from bifsweep.kernels.solvers import floquet
+from bifsweep.kernels.solvers.modes import growth_of
 from bifsweep.kernels.solvers.newton import roots_of_runs
 from bifsweep.kernels.solvers.return_map import Orbits, Period, keeps_sign
 from bifsweep.kernels.solvers.shooting import NEUTRAL, Shots, period_tolerance, shoot
@@ -27,9 +32,11 @@ _NONLINEAR, _FARTHEST = 0.3, 0.3
 # Nearer than this the run is on the cycle, as far as shooting can tell. The measured period may miss by more.
 _ON_THE_CYCLE = 1e-4
 _CLOSES = 10 * _ON_THE_CYCLE
-# Shares of the budget by which a run may pass it: to shoot at a period that has closed, and to measure a
+# The share of the budget by which a run may pass it: to shoot at a period that has closed, and to measure a
 # cycle.
 _GRACE = 0.25
+# Failed shots must leave the run its budget. They may take these shares of that, and of its own steps.
+_FREE, _WASTE = 0.03, 0.2
 # The trivial multiplier must be this near to 1.
 _TRIVIAL = 0.05
 # The multiplier of a conserved quantity comes out this near to 1.
@@ -55,16 +62,30 @@ _PROMINENCE, _NOISE = 1e-4, 300
 _MOST_PEAKS = np.iinfo(np.int16).max
 
 
-def examine(seen: Observation, _: None = None) -> Response:
+@dataclass
+class Memory(Batch):
+    # The steps of shots that failed.
+    wasted: Floats
+
+    @classmethod
+    def none(cls, system: System, count: int) -> Self:
+        return cls(np.zeros(count))
+
+
+def examine(seen: Observation, memory: Memory) -> Response:
     system, controls, recurrence = seen.system, seen.controls, seen.recurrence
+    affordable = memory.wasted < _FREE * controls.max_steps + _WASTE * seen.runs.steps
     tried = np.flatnonzero(
-        seen.open & recurrence.promising & (seen.forcing.autonomous | seen.forcing.periodic)
+        seen.open & recurrence.promising & affordable & (seen.forcing.autonomous | seen.forcing.periodic)
     )
     if not len(tried):
         return Response()
     stats, point = seen.stats.take(tried), seen.returns(tried, 1)[0]
     chosen = seen.runs.take(tried), stats, seen.section.take(tried), recurrence.crossings[tried]
     orbits = Orbits.through(system, point, *chosen)
+    # Tangent vectors would bring a dead spiral back to life, and have to follow it.
+    retired = seen.retired[:, tried] & orbits.gone
+    orbits.idle, orbits.gone = orbits.idle | retired, orbits.gone & ~retired
     shots = shoot(
         system,
         orbits,
@@ -87,8 +108,16 @@ def examine(seen: Observation, _: None = None) -> Response:
             system, shots, stats.take(which), multipliers[:, drawn], conserved[:, drawn], controls
         )
         steps[which] = shots.orbits.runs.steps
+        if len(dead := np.flatnonzero(retired[:, which].any(axis=0))):
+            runs = shots.orbits.runs.take(dead)
+            growth = growth_of(system, runs.states(system), runs.constants, retired[:, which[dead]])
+            found.exponent[dead], sound[dead] = (
+                np.maximum(found.exponent[dead], growth),
+                sound[dead] & (growth < 0),
+            )
         verdict = Verdict(tried[which[sound]], found.take(np.flatnonzero(sound)))
-    return Response(verdict, spent=(tried, steps - seen.runs.steps[tried]))
+    memory.wasted[tried] += (spent := steps - seen.runs.steps[tried])
+    return Response(verdict, spent=(tried, spent))
 
 
 def _draws_in(system: System, shots: Shots, multipliers: Complex) -> Bools:

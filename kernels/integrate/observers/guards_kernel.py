@@ -1,5 +1,7 @@
 """The kernel behind `guards`."""
 
+import math
+
 from bifsweep.kernels.integrate.observers.dense_output import REFUSED, accepted, cubic
 from bifsweep.kernels.integrate.observers.guards import RATE, SIZE, VALUE, GuardRecord
 from bifsweep.kernels.jit.lanes import (
@@ -18,8 +20,12 @@ from bifsweep.kernels.jit.lanes import (
 )
 from bifsweep.kernels.jit.records import Block
 
-# A guard counts as negative beyond this share of its terms and of its change in the step.
-_MARGIN = 1e-13
+# A guard counts as negative beyond these shares of its terms and of its change in the step.
+_MARGIN, _ROUNDING = 1e-13, 4e-16
+# The states can move evenly while a guard does not, as with logarithms. A step in which one falls by this
+# many times what its beginning foretold says nothing of where, and is refused unless it is under this share
+# of t.
+_SURPRISE, _SHORT = 30.0, 1e-9
 _BISECTIONS = 20
 # Near its ends, the error of a step's cubic falls as the square of the distance. So a step is cut back only
 # within a share of an end that is so many times the root of the tolerance, and at most the second.
@@ -40,14 +46,17 @@ def evaluate_guards(work: GuardRecord, y: Block, direction: Block, out: Block, p
 
 @kernel
 def _first_zero(work: GuardRecord, row: int, p: Pack) -> tuple[Lanes, Flags]:
-    """Its share of the step, and whether the guard is still negative at the end."""
+    """Its share of the step, and whether the guard is still negative at the end. It may refuse the step."""
     a, change = work.at_start[row + VALUE, p], work.at_end[row + VALUE, p] - work.at_start[row + VALUE, p]
     b, last = work.dt[p] * work.at_start[row + RATE, p], work.dt[p] * work.at_end[row + RATE, p]
+    foretold = abs(a) + abs(b) + work.at_start[row + SIZE, p]
+    lost = ~(change > -_SURPRISE * foretold) & (foretold < math.inf) & (work.dt[p] > _SHORT * work.t[p])
+    work.error[p] = where(lost, math.inf, work.error[p])
     # Where a guard has no slope, as a root at zero, its chord serves.
     b, last = where(abs(b) < 1e300, b, change), where(abs(last) < 1e300, last, change)
     c, d = 3.0 * change - 2.0 * b - last, b + last - 2.0 * change
     # A run that has just crossed may stand a rounding error on the wrong side.
-    a = larger(a, 0.0) + _MARGIN * (work.at_start[row + SIZE, p] + abs(b) + abs(change))
+    a = larger(a, 0.0) + _MARGIN * work.at_start[row + SIZE, p] + _ROUNDING * (abs(b) + abs(change))
     square = root(c * c - 3.0 * b * d)
     lowest = where(c > 0.0, -b / (c + square), (square - c) / (3.0 * d))
     dips = (lowest > 0.0) & (lowest < 1.0) & (a + lowest * (b + lowest * (c + lowest * d)) < 0.0)
@@ -85,7 +94,7 @@ def locate(work: GuardRecord, packs: int) -> None:
             sooner = zero < part
             part, due = where(sooner, zero, part), where(sooner, k, due)
             stays = where(sooner, where(beyond, 1.0, 0.0), stays)
-        crosses = part < _NOWHERE
+        crosses = (part < _NOWHERE) & accepted(work, p)
         if not bits(crosses):
             continue
         t, dt, near = work.t[p], work.dt[p], smaller(_NEAR_AN_END * root(work.rtol[p]), _FARTHEST)

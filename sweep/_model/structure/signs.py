@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 import sympy
 from sympy import Expr
 
-from bifsweep._model.expressions.algebra import add, multiply, negate, substitute
+from bifsweep._model.expressions.algebra import Dependence, add, multiply, negate, subexpressions, substitute
 from bifsweep._model.expressions.numeric import Point, value_of
 from bifsweep._model.expressions.symbolic import Bernoulli, Choose, Heav, Symbolic
 from bifsweep._model.structure.expansion import Expansion
@@ -20,6 +20,8 @@ from bifsweep._model.structure.rests import spelled_rests, weights_of
 Interval = tuple[float, float]
 
 _ANY, _NON_NEGATIVE, _ZERO = (-math.inf, math.inf), (0.0, math.inf), (0.0, 0.0)
+_RARE = (1e-100, 1e-100)
+_ABRUPT = (sympy.Min, sympy.Max, sympy.sign, Heav)
 _RISING = {sympy.exp, sympy.log, sympy.tanh, sympy.sinh, sympy.atan, sympy.asinh, sympy.erf, sympy.sign, Heav}
 _RISING |= {sympy.floor, sympy.ceiling, sympy.Min, sympy.Max}
 _RANGES = {
@@ -28,28 +30,30 @@ _RANGES = {
 }
 
 
-def compartments(
-    model: Symbolic, parameters: Sequence[Interval], candidates: Sequence[bool], alone: Sequence[bool]
-) -> list[bool]:
+def compartments(model: Symbolic, parameters: Sequence[Interval], candidates: Sequence[bool]) -> list[bool]:
     """The candidates that stay non-negative, if some of them can die out; or none.
 
-    That takes states that feed each other, or one of those that may count `alone`.
+    That takes states that feed each other, or one whose loss has a root, a kink or a jump.
     """
     equations = dict(zip(model.states, model.equations, strict=True))
     fixed = dict(zip(model.parameters, parameters, strict=True))
     positive = non_negative(model, parameters, candidates, upper_limits=True)
-    # One state that keeps to zero only where a parameter is zero may as well be an amplitude, as in h + r*x -
-    # x^3.
-    signs = {p: _ANY if values == _ZERO else values for p, values in fixed.items()}
 
-    def stay_zero(states: set[Expr], known: Mapping[Expr, Interval] = fixed) -> set[Expr]:
-        bounds = _Bounds({**known} | dict.fromkeys(positive, _NON_NEGATIVE) | dict.fromkeys(states, _ZERO))
+    def stay_zero(states: set[Expr]) -> set[Expr]:
+        bounds = _Bounds(fixed | dict.fromkeys(positive, _NON_NEGATIVE) | dict.fromkeys(states, _ZERO))
         return {x for x in states if bounds(equations[x]) == _ZERO}
 
-    single = {x for x, yes in zip(model.states, alone, strict=True) if yes}
-    mortal = any(
-        not stay_zero({x}) or (x in single and stay_zero({x}, signs)) for x in _largest(positive, stay_zero)
-    )
+    def is_lost_abruptly(x: Expr) -> bool:
+        # A smooth state that keeps to zero by itself may as well be an amplitude, as in h + r*x - x^3 at h =
+        # 0.
+        parts = filter(Dependence(x), subexpressions(equations[x]))
+        abrupt = any(part.func in _ABRUPT or (part.is_Pow and not part.exp.is_Integer) for part in parts)
+        return (
+            abrupt
+            and _Bounds(fixed | dict.fromkeys(positive, _NON_NEGATIVE) | {x: _RARE})(equations[x])[0] < 0
+        )
+
+    mortal = any(not stay_zero({x}) or is_lost_abruptly(x) for x in _largest(positive, stay_zero))
     return [mortal and x in positive for x in model.states]
 
 
@@ -71,13 +75,18 @@ def non_negative(
     plain = largest(rates)
     if len(plain) == len(rates) or not upper_limits:
         return plain
-    return plain | largest(_with_rests(model, chosen)).intersection(rates)
+    return plain | largest(_with_rests(model, chosen, _Bounds(fixed))).intersection(rates)
 
 
-def _with_rests(model: Symbolic, chosen: list[int]) -> dict[Expr, Expr]:
+def _with_rests(model: Symbolic, chosen: list[int], bounds: "_Bounds") -> dict[Expr, Expr]:
     """The rates of these states and of each rest among them, which is written as a symbol of its own."""
     expansion = Expansion(model.states, model.time)
-    spelled = spelled_rests(model, chosen, expansion)
+    # A whole that may be zero has no rest.
+    spelled = {
+        rest: parts
+        for rest, parts in spelled_rests(model, chosen, expansion).items()
+        if not any(bounds(whole)[0] <= 0 <= bounds(whole)[1] for _, whole in parts)
+    }
     symbols = {rest: sympy.Dummy("rest", real=True) for rest in spelled}
     known = {
         part: multiply(factor, symbols[rest]) for rest, parts in spelled.items() for part, factor in parts
