@@ -129,7 +129,9 @@ def examine(seen: Observation, memory: Memory) -> Response:
         memory.put(which, known)
     last_stage = _LAST_STAGE * seen.controls.max_steps
     request = Request(
-        loosest_rtol=np.where(watched & (recurrence.banded | memory.quiet), _DELICATE, np.inf),
+        loosest_rtol=np.select(
+            [watched & (recurrence.banded | memory.quiet), watched], [_DELICATE, seen.controls.rtol], np.inf
+        ),
         pause_at=np.where(
             memory.watched & (steps < last_stage),
             last_stage,
