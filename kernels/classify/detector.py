@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -64,6 +64,17 @@ class Response:
     request: Request | None = None
     # Some runs, and the steps that were spent on copies of each.
     spent: tuple[Ints, Floats] | None = None
+
+
+@dataclass
+class Effort(Batch):
+    """The memory of a detector that only has to ration its work."""
+
+    steps: Floats
+
+    @classmethod
+    def none(cls, system: System, count: int) -> Self:
+        return cls(np.zeros(count))
 
 
 class Detector(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from bifsweep.kernels.arrays import Floats, Ints
 from bifsweep.kernels.classify import last_check, next_segment, sensitivity
 from bifsweep.kernels.classify.active_set import ActiveSet, Memories
-from bifsweep.kernels.classify.detector import Detector, Request, Verdict
+from bifsweep.kernels.classify.detector import Detector, Effort, Request, Verdict
 from bifsweep.kernels.classify.detectors import (
     aperiodic,
     breakdown,
@@ -42,14 +42,14 @@ DETECTORS = (
     Detector("equilibrium", equilibrium.examine, equilibrium.Memory.none),
     Detector("collapse", collapse.examine),
     Detector("chattering", chattering.examine, chattering.Memory.none),
-    Detector("periodic", periodic.examine, periodic.Memory.none),
+    Detector("periodic", periodic.examine, Effort.none),
     Detector("weak_focus", weak_focus.examine),
     Detector("aperiodic", aperiodic.examine, aperiodic.Memory.none),
-    Detector("heteroclinic", heteroclinic.examine, heteroclinic.Memory.none),
+    Detector("heteroclinic", heteroclinic.examine, Effort.none),
     Detector("deepening", deepening.examine, deepening.Memory.none),
     Detector("dead_transients", dead_transients.examine, dead_transients.Memory.none),
     Detector("bursting", bursting.examine, bursting.Memory.none),
-    Detector("slow_drift", slow_drift.examine, slow_drift.Memory.none),
+    Detector("slow_drift", slow_drift.examine, Effort.none),
     Detector("budget", budget.examine),
 )
 # Where nothing attracts, the transient's error stays in the result, so such a run is repeated at this.

@@ -51,7 +51,8 @@ class Memory(Batch):
 def examine(seen: Observation, memory: Memory) -> Response:
     system, stats, runs = seen.system, seen.stats, seen.runs
     depth = ~stats.absent * system.coordinates.e_foldings(runs.peak - np.minimum(memory.dip, stats.low))
-    if not (depth > VERY_DEEP).any():
+    deep = (depth > VERY_DEEP).any(axis=0)
+    if not deep.any():
         return Response()
     # Only for a state that began the segment in its dip, or ended it near its peak, is the order known.
     near, before = runs.peak - DEEP / 2, runs.y - stats.change
@@ -59,9 +60,11 @@ def examine(seen: Observation, memory: Memory) -> Response:
         runs.y > near, depth, np.where((stats.high > near) & (before <= near), runs.peak - memory.dip, 0.0)
     )
     recovery = np.where(depth > 0, left, 0.0).max(axis=0)
-    memory.dip = np.where(stats.high > near, runs.y, np.minimum(memory.dip, stats.low))
+    memory.dip = np.where(
+        deep, np.where(stats.high > near, runs.y, np.minimum(memory.dip, stats.low)), memory.dip
+    )
 
-    record = recovery > np.maximum(VERY_DEEP, _BEATS * memory.last)
+    record = deep & (recovery > np.maximum(VERY_DEEP, _BEATS * memory.last))
     whole, recent = (
         system.coordinates.e_foldings(np.where(stats.absent, 0.0, runs.peak - peak)).max(axis=0)
         / np.log(recovery / earlier)
@@ -77,7 +80,7 @@ def examine(seen: Observation, memory: Memory) -> Response:
         np.where(record, runs.peak, memory.last_peak),
     )
     memory.records = memory.records + record
-    memory.high = np.where(memory.records > 1, np.maximum(memory.high, stats.high), -np.inf)
+    memory.high = np.where(deep & (memory.records > 1), np.maximum(memory.high, stats.high), memory.high)
 
     endless = (
         seen.open

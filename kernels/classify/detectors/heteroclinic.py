@@ -6,14 +6,10 @@ r < 1. The connections must lie where a per-capita state is absent, since only t
 Immigration too small to have shown yet is missed.
 """
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Floats, Ints
-from bifsweep.kernels.batch import Batch
-from bifsweep.kernels.classify.detector import Response, Verdict
+from bifsweep.kernels.classify.detector import Effort, Response, Verdict
 from bifsweep.kernels.classify.detectors.dips import DEEP, ENDLESS, VERY_DEEP, describe
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
@@ -42,20 +38,10 @@ _RISE, _MOST_RISE = 0.15, 0.3
 _PATIENCE = 2
 
 
-@dataclass
-class Memory(Batch):
-    # No new look before this many steps are spent.
-    wait: Floats
-
-    @classmethod
-    def none(cls, system: System, count: int) -> Self:
-        return cls(np.zeros(count))
-
-
-def examine(seen: Observation, memory: Memory) -> Response:
+def examine(seen: Observation, wait: Effort) -> Response:
     """A run is suspected if one population climbs out of a deep dip while another falls into one."""
     asked, stats, y = (
-        seen.open & seen.forcing.autonomous & seen.mature & (seen.spent >= memory.wait),
+        seen.open & seen.forcing.autonomous & seen.mature & (seen.spent >= wait.steps),
         seen.stats,
         seen.runs.y,
     )
@@ -71,7 +57,7 @@ def examine(seen: Observation, memory: Memory) -> Response:
     runs = seen.runs.take(which)
     proven, found = _follow(seen.system, runs, stats.take(which), state, seen.controls, seen.left[which])
     spent = runs.steps - seen.runs.steps[which]
-    memory.wait[which] = seen.spent[which] + _PATIENCE * spent
+    wait.steps[which] = seen.spent[which] + _PATIENCE * spent
     return Response(Verdict(which[proven], found.take(np.flatnonzero(proven))), spent=(which, spent))
 
 

@@ -5,14 +5,10 @@ must have negative mean growth; and between the run and the cycle, the return ma
 draw it in. A doubling narrower than the tolerances below is missed, and a very slow drift passes for neutral.
 """
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Complex, Floats, Ints, rank, wrap
-from bifsweep.kernels.batch import Batch
-from bifsweep.kernels.classify.detector import Response, Verdict
+from bifsweep.kernels.classify.detector import Effort, Response, Verdict
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.integrate.controls import Controls
@@ -62,19 +58,9 @@ _PROMINENCE, _NOISE = 1e-4, 300
 _MOST_PEAKS = np.iinfo(np.int16).max
 
 
-@dataclass
-class Memory(Batch):
-    # The steps of shots that failed.
-    wasted: Floats
-
-    @classmethod
-    def none(cls, system: System, count: int) -> Self:
-        return cls(np.zeros(count))
-
-
-def examine(seen: Observation, memory: Memory) -> Response:
+def examine(seen: Observation, wasted: Effort) -> Response:
     system, controls, recurrence = seen.system, seen.controls, seen.recurrence
-    affordable = memory.wasted < _FREE * controls.max_steps + _WASTE * seen.runs.steps
+    affordable = wasted.steps < _FREE * controls.max_steps + _WASTE * seen.runs.steps
     tried = np.flatnonzero(
         seen.open & recurrence.promising & affordable & (seen.forcing.autonomous | seen.forcing.periodic)
     )
@@ -116,7 +102,7 @@ def examine(seen: Observation, memory: Memory) -> Response:
                 sound[dead] & (growth < 0),
             )
         verdict = Verdict(tried[which[sound]], found.take(np.flatnonzero(sound)))
-    memory.wasted[tried] += (spent := steps - seen.runs.steps[tried])
+    wasted.steps[tried] += (spent := steps - seen.runs.steps[tried])
     return Response(verdict, spent=(tried, spent))
 
 

@@ -4,14 +4,10 @@ The run goes on from there, and a cycle that it has reached is tested as any oth
 slows has diverged; a limit too far off to have slowed it is missed.
 """
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 
-from bifsweep.kernels.arrays import Bools, Floats, Ints
-from bifsweep.kernels.batch import Batch
-from bifsweep.kernels.classify.detector import Move, Request, Response, Verdict
+from bifsweep.kernels.arrays import Bools, Ints
+from bifsweep.kernels.classify.detector import Effort, Move, Request, Response, Verdict
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.classify.recurrence import scaled
@@ -19,7 +15,6 @@ from bifsweep.kernels.integrate.advance import advance
 from bifsweep.kernels.outcomes import Evidence, Reason, Regime
 from bifsweep.kernels.solvers import envelope
 from bifsweep.kernels.solvers.return_map import Orbits
-from bifsweep.kernels.systems.system import System
 
 # The share of its budget that a run gets to settle by itself, and the share of the rest that one try may
 # take.
@@ -30,19 +25,9 @@ _LAPS, _STEADY = 12, 0.05
 _IN_TIME = 20.0
 
 
-@dataclass
-class Memory(Batch):
-    # No new try before this many steps.
-    wait: Floats
-
-    @classmethod
-    def none(cls, system: System, count: int) -> Self:
-        return cls(np.zeros(count))
-
-
-def examine(seen: Observation, memory: Memory) -> Response:
+def examine(seen: Observation, wait: Effort) -> Response:
     system, controls = seen.system, seen.controls
-    due = seen.runs.steps >= np.maximum(_PATIENCE * controls.max_steps, memory.wait)
+    due = seen.runs.steps >= np.maximum(_PATIENCE * controls.max_steps, wait.steps)
     which = np.flatnonzero(
         seen.open
         & due
@@ -66,7 +51,7 @@ def examine(seen: Observation, memory: Memory) -> Response:
     ahead = orbits.runs
     ahead.rtol = runs.rtol
     advance(system, ahead, controls, steps=orbits.most_steps, until=runs.t * system.clock)
-    memory.wait[which] = np.where(moved, 0.0, 2 * runs.steps)
+    wait.steps[which] = np.where(moved, 0.0, 2 * runs.steps)
     request = Request(moves=(Move(which[moved], ahead.y[: system.states, moved]),))
     found = Findings.of(
         system, Regime.DIVERGED, Evidence.ENVELOPE, ahead.states(system)[:, escapes], Reason.UNBOUNDED
