@@ -52,8 +52,9 @@ DETECTORS = (
     Detector("slow_drift", slow_drift.examine, Effort.none),
     Detector("budget", budget.examine),
 )
-# Where nothing attracts, the transient's error stays in the result, so such a run is repeated at this.
-_NEUTRAL_RTOL = 1e-9
+# Where nothing attracts, the transient's error stays in the result, so such a run is repeated at this. So is
+# one that diverged, since a single error can take a run past a pole.
+_SECOND_RTOL = 1e-9
 
 
 @np.errstate(all="ignore")
@@ -70,12 +71,13 @@ def label(
         broken = np.flatnonzero(np.isin(findings.regime, (Regime.DIVERGED, Regime.FAILED)))
         findings.reason[broken] = after_fixed_step(again(broken, controls.adaptive()).reason)
         findings.regime[broken] = breakdown.regime_of(findings.reason[broken])
-    elif controls.rtol > _NEUTRAL_RTOL:
-        neutral = np.flatnonzero((findings.reason == Reason.NEUTRAL) & (findings.steps > 0))
-        tighter = again(neutral, replace(controls, rtol=_NEUTRAL_RTOL), findings.steps[neutral])
-        findings.steps[neutral] = tighter.steps
-        decided = np.flatnonzero(tighter.regime != Regime.UNDECIDED)
-        findings.put(neutral[decided], tighter.take(decided))
+    elif controls.rtol > _SECOND_RTOL:
+        escaped = (findings.regime == Regime.DIVERGED) & (findings.evidence == Evidence.BREAKDOWN)
+        doubtful = np.flatnonzero(((findings.reason == Reason.NEUTRAL) | escaped) & (findings.steps > 0))
+        tighter = again(doubtful, replace(controls, rtol=_SECOND_RTOL), findings.steps[doubtful])
+        findings.steps[doubtful] = tighter.steps
+        decided = np.flatnonzero(tighter.regime < Regime.FAILED)
+        findings.put(doubtful[decided], tighter.take(decided))
     return findings
 
 
