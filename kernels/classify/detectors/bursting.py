@@ -95,6 +95,9 @@ def examine(seen: Observation, memory: Memory) -> Response:
         abs(known.level - middle) < _CENTRAL * (known.top - known.bottom), known.level, middle
     )
     known.state[steps - known.turned_at > _PATIENCE * known.leg] = _NONE
+    # A state that is dying out seems to turn each time that it is rescaled.
+    faded = (seen.stats.size < _RESOLVED * seen.stats.peak)[state, which] & seen.system.additive[state]
+    known.state[faded] = _NONE
     # Where the bursts come round often and never alike, the section through the laps shows more.
     often = seen.recurrence.irregular[which] & (seen.stats.crossings[which] >= _OFTEN)
     given_up = often & (seen.section.level[which] == known.level)
