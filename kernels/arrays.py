@@ -27,6 +27,11 @@ def rank(values: Floats) -> Ints:
     return values.argsort(axis=0, kind="stable").argsort(axis=0)
 
 
+def times(matrices: Floats, vectors: Floats) -> Floats:
+    """[row, column, run] times [column, run], summed in an order that does not depend on the batch."""
+    return np.asarray(sum((matrices * vectors).transpose(1, 0, 2)))
+
+
 def wrap(angle: Floats) -> Floats:
     """Into [-pi, pi), leaving alone what is already there."""
     return angle - 2 * np.pi * np.floor(angle / (2 * np.pi) + 0.5)

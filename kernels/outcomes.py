@@ -2,6 +2,9 @@
 
 from enum import IntEnum
 
+# The variables of a result that hold values of the states.
+VALUES = ("final", "minimum", "maximum", "mean", "lowest")
+
 
 class Regime(IntEnum):
     PENDING = 0

@@ -4,6 +4,8 @@ They do if their rate has a mean other than zero on that attractor. One that gro
 integral of 1/t does, is not seen here.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Floats
@@ -14,6 +16,7 @@ from bifsweep.kernels.integrate.observers.extrema import Ranges
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.workspace import Status
 from bifsweep.kernels.outcomes import Regime
+from bifsweep.kernels.solvers.modes import held_on_surfaces
 from bifsweep.kernels.systems.system import System
 
 # Windows are a period each, or so many of the forcing's; and at most this share of the budget.
@@ -22,6 +25,8 @@ _WINDOWS, _FORCING_PERIODS, _SHARE = 8, 16, 1 / 32
 _SIGNIFICANT, _CLEAR = 5.0, 1e-3
 # At an equilibrium, a rate over this share of its terms is no error of the root.
 _UNBALANCED = 1e-6
+# Steps in which a run that stands within rounding of a surface finds its mode there.
+_TO_SLIDE = 32
 
 
 def accumulates(
@@ -40,7 +45,7 @@ def accumulates(
         )
         forcing, period = runs.forcing(system), found.period[which]
         resting = (found.regime[which] == Regime.EQUILIBRIUM) & forcing.autonomous
-        rates, term_size = system.velocity(runs.states(system), runs.constants)
+        rates, term_size = _rates(system, runs, controls)
         result[which] = resting & (abs(rates) > _UNBALANCED * term_size)[sinks].any(axis=0)
         # A sink may have a forcing of its own, which a window must cover too.
         laps = period / forcing.period
@@ -52,6 +57,13 @@ def accumulates(
             result[which] = _gains(system, runs, window[moving], sinks, controls)
             found.steps[which] += runs.steps
     return result
+
+
+def _rates(system: System, runs: Runs, controls: Controls) -> tuple[Floats, Floats]:
+    """On a switching surface, a sink is fed by the blend of the sides that holds the run there."""
+    x = runs.states(system)
+    sliding = advance(system, replace(runs), controls, steps=_TO_SLIDE).sliding if system.modes else None
+    return system.velocity(x, held_on_surfaces(system, x, runs.constants, sliding))
 
 
 def _gains(system: System, runs: Runs, window: Floats, sinks: list[int], controls: Controls) -> Bools:

@@ -5,7 +5,7 @@ A run whose label fails goes on.
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Bools, Floats
+from bifsweep.kernels.arrays import Bools, Floats, times
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.outcomes import Evidence, Regime
 from bifsweep.kernels.solvers import totals
@@ -43,7 +43,7 @@ def passes(
 
     weights, values = system.totals(constants)
     if len(weights):
-        drift, terms = (sum(parts.transpose(1, 0, 2)) for parts in (weights * x, abs(weights) * peak[:n]))
+        drift, terms = times(weights, x), times(abs(weights), peak[:n])
         sound &= ~((abs(drift - values) > _DRIFT * terms) & (terms > 0)).any(axis=0)
 
     if not resting.all():

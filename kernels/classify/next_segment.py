@@ -28,10 +28,10 @@ def prepare(seen: Observation, active: ActiveSet, request: Request) -> None:
         runs.y[: len(y), which], active.moved[which] = y, True
         if t is not None:
             runs.t[which] = t
-    if request.moves:
+    if (active.moved & (new.wrap > 0)).any():
         # A section that is a phase lies just ahead of where the run now is.
         new = sections.choose(seen.system, runs, seen.stats, seen.forcing, seen.number).where(
-            new.wrap > 0, new
+            active.moved & (new.wrap > 0), new
         )
     totals.restore(seen.system, runs)
     _choose_sections(seen, active, new, request)

@@ -16,9 +16,8 @@ from bifsweep.kernels.integrate.observers.crossings import Crossings
 from bifsweep.kernels.integrate.observers.extrema import Ranges
 from bifsweep.kernels.integrate.statistics import Statistics
 from bifsweep.kernels.integrate.workspace import Status
-from bifsweep.kernels.solvers.modes import faster
+from bifsweep.kernels.solvers.modes import held_on_surfaces
 from bifsweep.kernels.solvers.newton import Roots, roots_of_runs
-from bifsweep.kernels.systems.filippov import FREE, SLIDING
 from bifsweep.kernels.systems.system import System
 
 # A segment ends when t has grown so many times over, lest a run that creeps towards a fold is carried past
@@ -77,14 +76,7 @@ class Observation:
     @cached_property
     def constants(self) -> Floats:
         """Those of the runs, but a run that slides is held to its surface, where it may come to rest."""
-        system, constants = self.system, self.runs.constants
-        if self._sliding is None or not self._sliding.any():
-            return constants
-        modes = np.where(self._sliding, SLIDING, FREE)
-        along, beside = (
-            system.jacobian(self.stats.x, each) for each in (system.held(constants, modes, 0.0), constants)
-        )
-        return system.held(constants, modes, faster(along) + faster(beside))
+        return held_on_surfaces(self.system, self.stats.x, self.runs.constants, self._sliding)
 
     @cached_property
     def roots(self) -> Roots:

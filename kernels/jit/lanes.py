@@ -196,6 +196,12 @@ rough_log2 = _function(elementary.rough_log2, 1)
 rough_exp2 = _function(elementary.rough_exp2, 1)
 
 
+@kernel
+def is_about(value: Lanes, number: float) -> Flags:
+    """For lanes that hold an index or a mode, whose values lie at least a half apart."""
+    return abs(value - number) < 0.25
+
+
 def _element(index: Any) -> types.Type:
     last = getattr(index, "types", [index])[-1]
     return LANES if last == PACK else types.float64

@@ -7,14 +7,20 @@ are exchanged under masks. A matrix can be nearly singular with no small pivot, 
 import math
 
 from bifsweep.kernels.jit.codegen.vector import WIDTH
-from bifsweep.kernels.jit.lanes import Flags, Lanes, Pack, bits, kernel, pack, smaller, spread, where
+from bifsweep.kernels.jit.lanes import (
+    Flags,
+    Lanes,
+    Pack,
+    bits,
+    is_about,
+    kernel,
+    pack,
+    smaller,
+    spread,
+    where,
+)
 from bifsweep.kernels.jit.records import Block
 from bifsweep.kernels.linalg.matrices import LinearSystem, LinearSystems
-
-
-@kernel
-def _is(index: Lanes, number: int) -> Flags:
-    return abs(index - number) < 0.5
 
 
 @kernel
@@ -34,13 +40,13 @@ def _bring_pivot(work: LinearSystem, k: int, p: Pack) -> Lanes:
             better = ~(size <= best)
             best, row, column = where(better, size, best), where(better, i, row), where(better, j, column)
     for other in range(k + 1, n):
-        if bits(_is(row, other)):
+        if bits(is_about(row, other)):
             for j in range(k, width):
-                _exchange(a, k * width + j, other * width + j, _is(row, other), p)
-        if bits(_is(column, other)):
+                _exchange(a, k * width + j, other * width + j, is_about(row, other), p)
+        if bits(is_about(column, other)):
             for i in range(n):
-                _exchange(a, i * width + k, i * width + other, _is(column, other), p)
-            _exchange(work.order, k, other, _is(column, other), p)
+                _exchange(a, i * width + k, i * width + other, is_about(column, other), p)
+            _exchange(work.order, k, other, is_about(column, other), p)
     return best
 
 
@@ -68,7 +74,7 @@ def eliminate(work: LinearSystem, p: Pack) -> None:
             value -= a[k * width + j, p] * a[j * width + n, p]
         value = a[k * width + n, p] = value * a[k * width + k, p]
         for i in range(n):
-            work.solution[i, p] = where(_is(work.order[k, p], i), value, work.solution[i, p])
+            work.solution[i, p] = where(is_about(work.order[k, p], i), value, work.solution[i, p])
     work.smallest[p], work.leftover[p], work.nullity[p] = smallest, leftover, nullity
 
 

@@ -9,6 +9,7 @@ from bifsweep.kernels.arrays import TINY, Bools, Complex, Floats, Ints
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.linalg.matrices import eigenvalues, eigenvectors
 from bifsweep.kernels.solvers.newton import Roots
+from bifsweep.kernels.systems.filippov import FREE, SLIDING
 from bifsweep.kernels.systems.system import System
 
 # A real part under this share of the largest eigenvalue is rounding, and counts as zero.
@@ -25,6 +26,15 @@ def faster(jacobian: Floats) -> Floats:
     """A rate a few times the fastest of the Jacobian's own, in any units of the states; 1 if it has none."""
     rate = np.sqrt(abs(jacobian * jacobian.transpose(1, 0, 2))).max(axis=(0, 1))
     return np.where((rate > 0) & (rate < np.inf), _FASTER * rate, 1.0)
+
+
+def held_on_surfaces(system: System, x: Floats, constants: Floats, sliding: Bools | None) -> Floats:
+    """Constants that draw runs at x onto the surfaces on which they slide, faster than all else moves."""
+    if sliding is None or not sliding.any():
+        return constants
+    modes = np.where(sliding, SLIDING, FREE)
+    along, beside = (system.jacobian(x, each) for each in (system.held(constants, modes, 0.0), constants))
+    return system.held(constants, modes, faster(along) + faster(beside))
 
 
 def growth_of(system: System, x: Floats, constants: Floats, some: Bools) -> Floats:

@@ -7,7 +7,7 @@ parameters are not known here, and show as neutral directions.
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Floats, Ints
+from bifsweep.kernels.arrays import Floats, Ints, times
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.systems.system import System
 
@@ -58,6 +58,6 @@ def restore(system: System, runs: Runs) -> None:
         n = system.states
         x = runs.states(system)[:n]
         table = eliminated(weights, values, abs(x))
-        change = table[:, n] - sum((table[:, :n] * x).transpose(1, 0, 2))
+        change = table[:, n] - times(table[:, :n], x)
         step = np.where(abs(change) < _LARGEST_MEND * abs(x), change / system.coordinates.gradient(x), 0.0)
         runs.y[:n] += system.coordinates.from_step(step)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bifsweep.kernels.arrays import Floats, Ints
+from bifsweep.kernels.arrays import Floats, Ints, times
 from bifsweep.kernels.jit import cache, generated
 from bifsweep.kernels.jit.codegen.emit import emit
 from bifsweep.kernels.jit.compiler import ENTRY
@@ -36,7 +36,7 @@ class Flow(System):
             address = self.address("derived")
             constants[self.n : derived] = generated.call(address, parameters, constants[:0], derived - self.n)
         if self._members:
-            constants[self._rows["totals"]] = sum((self.totals(constants)[0] * starts).transpose(1, 0, 2))
+            constants[self._rows["totals"]] = times(self.totals(constants)[0], starts)
         return constants
 
     def totals(self, constants: Floats) -> tuple[Floats, Floats]:

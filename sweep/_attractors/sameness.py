@@ -13,11 +13,10 @@ import numpy as np
 
 from bifsweep._attractors.mirror_images import Cycles
 from bifsweep._engine.arrays import TINY, wrap
-from bifsweep._engine.outcomes import Reason, Regime
+from bifsweep._engine.outcomes import VALUES, Reason, Regime
 from bifsweep._engine.settings import Settings
 from bifsweep._errors import BifsweepError
 from bifsweep._model.model import Model
-from bifsweep._plan.schema import VALUES
 
 AT_REST = (Regime.EQUILIBRIUM, Regime.EXTINCTION)
 APERIODIC = (Regime.QUASIPERIODIC, Regime.CHAOTIC, Regime.HETEROCLINIC)

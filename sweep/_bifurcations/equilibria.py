@@ -177,7 +177,8 @@ def _table(
                 values, _ZERO * abs(values).max(initial=rates[k], where=np.isfinite(values))
             )
         present = [name for name, gone in zip(model.states, absent[:, k], strict=True) if not gone]
-        row: list[Any] = [model._equilibrium_name(frozenset(present)) or "", "+".join(present), stability]
+        shown = "+".join(name for name in present if name not in model.counters)
+        row: list[Any] = [model._equilibrium_name(frozenset(present)) or "", shown, stability]
         row += [
             "family" if continua[k] else kind,
             *(roots.x[:, k] + 0.0),

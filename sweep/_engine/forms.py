@@ -39,7 +39,7 @@ class Form:
     # Whether switching surfaces are located.
     switching: bool = True
 
-    @property
+    @functools.cached_property
     def system(self) -> System:
         with _lock:
             return _system(self)

@@ -12,7 +12,7 @@ from bifsweep.kernels.classify.accumulation import accumulates
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.scheduler import label
 from bifsweep.kernels.integrate.controls import Controls
-from bifsweep.kernels.outcomes import Evidence, Reason, Regime
+from bifsweep.kernels.outcomes import VALUES, Evidence, Reason, Regime
 
 # A state is negative beyond any error of a label under this share of its size.
 _NEGATIVE = 1e-3
@@ -39,7 +39,7 @@ def labelled(
             found["maximum"][members] != 0
         ).any(axis=0)
         reason[family & (reason == Reason.NONE)] = Reason.NEUTRAL
-    for name in ("final", "minimum", "maximum", "mean", "lowest"):
+    for name in VALUES:
         found[name][still] += starts[still]
     return found
 

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bifsweep._engine.outcomes import VALUES
 from bifsweep._engine.settings import Settings
 from bifsweep._errors import BifsweepError
-from bifsweep._plan.schema import INNER_DIMENSIONS, VALUES, Schema
+from bifsweep._plan.schema import INNER_DIMENSIONS, Schema
 
 if TYPE_CHECKING:
     import xarray as xr

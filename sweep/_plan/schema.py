@@ -63,8 +63,6 @@ LABELLED = (
     STIFF,
 )
 EVIDENCE = Variable("evidence", "int8", 0, "the test that gave the label", flags=Evidence)
-# Those of `LABELLED` that hold values of the states.
-VALUES = ("final", "minimum", "maximum", "mean", "lowest")
 # A store without `evidence` is of the first release, and has no names for later reasons.
 _FIRST_REASON = replace(
     REASON,

@@ -55,6 +55,7 @@ def describe(recipe: Recipe, kind: Kind) -> str:
     if not kind.lost:
         attracting = kind.regime not in (Regime.PENDING, Regime.EXTINCTION) and kind.regime < Regime.DIVERGED
         return regime + ", all survive" * (attracting and len(recipe.settings.populations) > 1)
+    alive = [name for name in alive if name not in model.counters]
     if 0 < len(alive) <= max(4, len(kind.lost)):
         return f"{regime}, only {listed(alive)} survive{'s' * (len(alive) == 1)}"
     return f"{regime} without {listed(kind.lost)}"

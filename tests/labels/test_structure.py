@@ -109,6 +109,12 @@ def test_a_sink_beside_an_attractor_that_moves(source, feed, regime):
     check(run(source | {"w": feed}, dict.fromkeys([*source, "w"], 1), {"rho": 28}, max_steps=60_000), regime)
 
 
+def test_a_sink_is_fed_by_the_switch_that_holds_a_run():
+    equations = {"x": "1 - x - 2*(x > level)", "used": "2*(x > level)"}
+    ds = run(equations, {"x": 0.1, "used": 0}, {"level": 1}, axes={"level": np.linspace(0.2, 1.6, 13)})
+    assert (ds.regime == np.where(ds.level < 1, Regime.DIVERGED, Regime.EQUILIBRIUM)).all()
+
+
 def test_a_counter_is_left_out_of_labels_and_diagrams_but_is_integrated():
     model = bifsweep.Model(SIR, parameters={"b": 1}, initial=SIR_START, counters=["C"])
     ds = bifsweep.sweep(model, {"b": np.linspace(0.2, 1, 12)})
@@ -118,6 +124,7 @@ def test_a_counter_is_left_out_of_labels_and_diagrams_but_is_integrated():
     for found in (bifsweep.table(ds), bifsweep.diagram(model, {"b": (0.2, 1)}).borders):
         assert found.boundary.dropna().tolist()[0] == "transcritical"
     assert bifsweep.equilibria(ds.isel(b=[-1]))["S"].tolist() == pytest.approx([1, 0.5])
+    assert bifsweep.equilibria(model).present.tolist() == ["S", "S+I"]
     late = bifsweep.simulate(model, t_end=400, points=3).C.values
     assert late[2] - late[1] == pytest.approx(200 * 0.5 * 0.1, rel=1e-4)
     assert 'counters = ["C"]' in model.to_toml()

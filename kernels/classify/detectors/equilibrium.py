@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from bifsweep.kernels.arrays import TINY, Bools, Floats, Ints
+from bifsweep.kernels.arrays import TINY, Bools, Floats, Ints, times
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.classify.detector import Request, Response, Verdict
 from bifsweep.kernels.classify.detectors.power_law import CLOSE, Approach
@@ -82,9 +82,7 @@ def examine(seen: Observation, memory: Memory) -> Response:
 def _leaks(system: System, roots: Roots, constants: Floats, modes: Modes) -> Bools:
     """Whether the point still moves, along a mode so slow that Newton's method left it alone."""
     rates, term_size = (rows[: system.states] for rows in system.velocity(roots.x, constants))
-    drift, terms = (
-        sum(each.transpose(1, 0, 2)) for each in (modes.inverse * rates, abs(modes.inverse) * term_size)
-    )
+    drift, terms = times(modes.inverse, rates), times(abs(modes.inverse), term_size)
     reach = np.fmax.reduce(abs(modes.basis) / roots.scale[: system.states, None], axis=0)
     return (
         (abs(drift) > _CLEAR * _ROUNDING * terms) & (abs(drift) * reach > ARRIVED * abs(modes.values))

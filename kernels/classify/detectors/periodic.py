@@ -19,7 +19,7 @@ from bifsweep.kernels.solvers import floquet
 from bifsweep.kernels.solvers.modes import growth_of
 from bifsweep.kernels.solvers.newton import roots_of_runs
 from bifsweep.kernels.solvers.return_map import Orbits, Period, keeps_sign
-from bifsweep.kernels.solvers.shooting import NEUTRAL, Shots, period_tolerance, shoot
+from bifsweep.kernels.solvers.shooting import NEUTRAL, TIGHTEST, Shots, period_tolerance, shoot
 from bifsweep.kernels.systems.system import System
 
 # The nonlinear part of the return map may be this share of the contraction, within this distance of the
@@ -44,6 +44,9 @@ _DECLINE = 0.5
 _NARROWEST, _WIDEST = 0.05, 1.5
 # The period that is measured is a little more exact than those of shooting.
 _TIGHTER = 0.5
+# Laps can be compared only if the state that swings least beside its size is resolved too, down to this
+# share.
+_LEAST_SWING = 1e-3
 # A state that swung about zero has come to rest there if shooting left no more than this of it.
 _NOTHING_LEFT = 1e-9
 # A relative swing under the first is rest. Under the second it may be the period's error: the equations
@@ -134,6 +137,8 @@ def _describe(
     assert orbits.last_step is not None
     orbits.last_step = orbits.last_step + _GRACE * controls.max_steps
     runs.rtol = _TIGHTER * np.minimum(period_tolerance(orbits, controls), shots.resolving)
+    narrowest = np.where(orbits.live, stats.swing / orbits.amplitude, 1.0).min(axis=0).clip(_LEAST_SWING, 1)
+    runs.rtol = np.maximum(runs.rtol * np.where(orbits.crossings > 1, narrowest, 1.0), _TIGHTER * TIGHTEST)
     prominence = np.maximum(_PROMINENCE * (stats.high - stats.low), _NOISE * runs.rtol * stats.unit)
     cycle = floquet.measure(system, orbits, multipliers, conserved, prominence, controls)
     low, high, repeats = cycle.minimum, cycle.maximum, _repeats(system, orbits, cycle.period)

@@ -17,6 +17,7 @@ from bifsweep.kernels.jit.lanes import (
     bits,
     evaluate,
     from_row,
+    is_about,
     kernel,
     pack,
     spread,
@@ -34,15 +35,10 @@ _CANCELLED = 1e-9
 
 
 @kernel
-def _is(value: Lanes, number: float) -> Flags:
-    return abs(value - number) < 0.25
-
-
-@kernel
 def _of_due(work: SurfaceRecord, block: Block, first: int, stride: int, p: Pack) -> Lanes:
     value = spread(0.0)
     for k in range(work.guards):
-        value = where(_is(work.due[p], k), block[first + k * stride, p], value)
+        value = where(is_about(work.due[p], k), block[first + k * stride, p], value)
     return value
 
 
@@ -50,7 +46,7 @@ def _of_due(work: SurfaceRecord, block: Block, first: int, stride: int, p: Pack)
 def _set_mode(work: SurfaceRecord, mode: Lanes, p: Pack) -> None:
     for k in range(work.guards):
         row = work.first_mode + k
-        work.constants[row, p] = where(_is(work.due[p], k), mode, work.constants[row, p])
+        work.constants[row, p] = where(is_about(work.due[p], k), mode, work.constants[row, p])
 
 
 @kernel
@@ -100,7 +96,7 @@ def _cross(work: SurfaceRecord, packs: int) -> None:
     for j in range(packs):
         p = pack(work, j)
         time = -_of_due(work, work.at_start, HEIGHT, ROWS, p) / _of_due(work, work.at_start, SPEED, ROWS, p)
-        slides = _is(_of_due(work, work.constants, work.first_mode, 1, p), SLIDING)
+        slides = is_about(_of_due(work, work.constants, work.first_mode, 1, p), SLIDING)
         mended = ~slides & (abs(time) < _LONGEST_MEND * work.h[p])
         _move(work, work.y, work.slope, time, mended, p)
         work.t[p] += where(mended, time, 0.0)
@@ -108,13 +104,13 @@ def _cross(work: SurfaceRecord, packs: int) -> None:
     for j in range(packs):
         p = pack(work, j)
         former = work.former[p]
-        leaves = _is(former, SLIDING)
+        leaves = is_about(former, SLIDING)
         mode = where(_of_due(work, work.at_start, SIDE, ROWS, p) > SLIDING, ABOVE, BELOW)
         mode = where(leaves, mode, _onward(work, former, p))
         _set_mode(work, mode, p)
         # A run that slides from here on has its vectors laid into the surface by `_hold`.
         speed = where(former > SLIDING, work.speeds[1, p], work.speeds[0, p])
-        work.across[p] = where(leaves | _is(mode, SLIDING), 0.0, speed)
+        work.across[p] = where(leaves | is_about(mode, SLIDING), 0.0, speed)
         for i in range(work.n):
             work.jump[i, p] = (mode - former) * (work.above[i, p] - work.below[i, p])
     _carry_tangents(work, packs)
@@ -149,7 +145,7 @@ def switch(work: SurfaceRecord, packs: int) -> None:
         some = 0
         for j in range(packs):
             p = pack(work, j)
-            slides = _is(work.constants[work.first_mode + k, p], SLIDING)
+            slides = is_about(work.constants[work.first_mode + k, p], SLIDING)
             work.slides[k, p], work.due[p] = where(slides, 1.0, 0.0), where(slides, k, -1.0)
             some |= bits(slides)
         if some:
@@ -179,11 +175,13 @@ def take_sides(work: SurfaceRecord, packs: int) -> None:
         for j in range(packs):
             p = pack(work, j)
             mode, height = work.constants[row, p], out[HEIGHT, p]
-            slides, wrong = _is(mode, SLIDING), out[VALUE, p] < -_JUMPED * out[SIZE, p]
+            slides, wrong = is_about(mode, SLIDING), out[VALUE, p] < -_JUMPED * out[SIZE, p]
             off = where(slides, _JUMPED * out[HEIGHT_SIZE, p], 0.0) < abs(height)
             mode = where(slides & wrong, where(out[SIDE, p] > SLIDING, ABOVE, BELOW), mode)
-            mode = where(off & (slides | wrong | _is(mode, FREE)), where(height > 0.0, ABOVE, BELOW), mode)
-            leaves = _is(mode, FREE)
+            mode = where(
+                off & (slides | wrong | is_about(mode, FREE)), where(height > 0.0, ABOVE, BELOW), mode
+            )
+            leaves = is_about(mode, FREE)
             work.constants[row, p], work.due[p] = mode, where(leaves, k, -1.0)
             some |= bits(leaves)
         if some:
