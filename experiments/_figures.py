@@ -81,7 +81,7 @@ def time_series(runs: Sequence[xr.Dataset], states: Sequence[str], printed: Mapp
 
 def bifurcation_diagram(ds: xr.Dataset, states: Sequence[str], findings: Sequence[Finding]) -> Image:
     """A panel for each of the first states, over a strip with the claims in the colours of their verdicts."""
-    diagram, shown, lanes = bifsweep.diagram(ds), states[:MOST_PANELS], _lanes(findings)
+    diagram, shown, lanes = bifsweep.diagram(ds, workers=1), states[:MOST_PANELS], _lanes(findings)
     heights = [1.0] * len(shown) + [0.1 + 0.2 * len(lanes)] * bool(lanes)
     figure = Figure(figsize=(6.0, 0.6 + max(sum(heights), 3.0)))
     axes = figure.subplots(len(heights), squeeze=False, sharex=True, height_ratios=heights)[:, 0]

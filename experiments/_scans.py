@@ -75,7 +75,7 @@ def grid(scan: Interval, claims: Sequence[Range | Threshold], points: int = POIN
 
 def stretches_of(ds: xr.Dataset) -> list[Stretch]:
     """The tables of all starts, laid over one another."""
-    rows = bifsweep.table(ds)
+    rows = bifsweep.table(ds, workers=1)
     tables = [
         part.to_dict("records") for _, part in rows.groupby("start" if "start" in rows else "parameter")
     ]

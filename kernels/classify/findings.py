@@ -13,7 +13,7 @@ from bifsweep.kernels.systems.system import System
 
 @dataclass
 class Findings(Batch):
-    """The fields, all but the last two, are the variables of a result."""
+    """The fields, all but the last three, are the variables of a result."""
 
     regime: Ints
     reason: Ints
@@ -37,6 +37,8 @@ class Findings(Batch):
     # transient.
     final_time: Floats
     irregular_steps: Floats
+    # Whether the label may hang on the tolerance.
+    delicate: Bools
 
     @classmethod
     def of(
@@ -60,6 +62,7 @@ class Findings(Batch):
             final_time=x[-1].copy() if len(x) > system.states else np.zeros(shape[1]),
             peaks=np.zeros(shape),
             stiff=np.zeros(shape[1], bool),
+            delicate=np.zeros(shape[1], bool),
             **{name: np.full(shape, np.nan) for name in ("minimum", "maximum", "mean", "lowest", "spectrum")},
             **{
                 name: np.full(shape[1], np.nan)

@@ -52,6 +52,7 @@ class Observation:
             ),
             until=np.minimum(np.maximum(_TIME_GROWTH * runs.t, _FIRST_TICKS * runs.tick), END_OF_TIME),
             observers=[self._crossings, ranges],
+            long=number >= _MATURE_ROUNDS,
         )
         self._extra_steps, self.retired = active.extra_steps, active.retired
         self.status, self._sliding = segment.status, segment.sliding

@@ -53,9 +53,8 @@ DETECTORS = (
     Detector("budget", budget.examine),
 )
 # Where nothing attracts, the transient's error stays in the result, so such a run is repeated at this. So is
-# one that diverged, since a single error can take a run past a pole, and one with so many peaks in its
-# period: between bursts, the error can decide how long a run clings to a state that has turned unstable.
-_SECOND_RTOL, _BURST = 1e-9, 6
+# one that diverged, since a single error can take a run past a pole, and one that is `delicate`.
+_SECOND_RTOL = 1e-9
 
 
 @np.errstate(all="ignore")
@@ -74,7 +73,7 @@ def label(
         findings.regime[broken] = breakdown.regime_of(findings.reason[broken])
     elif controls.rtol > _SECOND_RTOL:
         escaped = (findings.regime == Regime.DIVERGED) & (findings.evidence == Evidence.BREAKDOWN)
-        bursts = (findings.peaks.max(axis=0) >= _BURST) & (findings.reason == Reason.NONE)
+        bursts = findings.delicate & (findings.reason == Reason.NONE)
         doubtful = (findings.reason == Reason.NEUTRAL) | escaped | bursts
         doubtful = np.flatnonzero(doubtful & (findings.steps > 0))
         tighter = again(doubtful, replace(controls, rtol=_SECOND_RTOL), findings.steps[doubtful])

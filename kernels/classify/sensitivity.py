@@ -34,9 +34,13 @@ def is_sensitive(system: System, runs: Runs, found: Findings, controls: Controls
     runs.stiff = found.stiff
     while len(going):
         some, vectors = runs.take(going), tangents.take(going)
-        renormalisation = Renormalisation(vectors, deflate=np.full(len(going), not system.clock))
+        renormalisation = Renormalisation(
+            vectors, deflate=np.full(len(going), not system.clock), leading=True
+        )
         block = np.maximum(_BLOCK, some.steps / 4)
-        segment = advance(system, some, controls, steps=block, observers=[renormalisation], tangents=vectors)
+        segment = advance(
+            system, some, controls, steps=block, observers=[renormalisation], tangents=vectors, long=True
+        )
         runs.put(going, some)
         tangents.put(going, vectors)
         growth[going] += renormalisation.growth[0]

@@ -41,11 +41,13 @@ def advance(
     until: Floats | float = END_OF_TIME,
     observers: Sequence[Observer] = (),
     tangents: Tangents | None = None,
+    long: bool = False,
 ) -> Segment:
     """Move the runs, and the tangent vectors, on by about `steps` steps or to `until`.
 
     Stiff runs use the stiff method whatever the controls say. The observers see each step in their order, so
-    one that may refuse a step goes first.
+    one that may refuse a step goes first. A `long` segment pauses less often, which changes its course, so
+    that must not depend on which runs are in the batch.
     """
     n, surfaces = system.n, [Surfaces()] * bool(system.modes)
     observers = [
@@ -54,7 +56,7 @@ def advance(
         *surfaces,
         *observers,
     ]
-    rows = Launch(system, runs, steps, until, observers, tangents).run(controls)
+    rows = Launch(system, runs, steps, until, observers, tangents, long).run(controls)
     status = rows["status"].astype(np.int64)
     segment = Segment(status, rows["slope"][:n], runs.y, rows["t"] - runs.t, rows["steps"] - runs.steps)
     runs.y = rows["y"][:n]

@@ -66,19 +66,19 @@ def _retire(work: Workspace, at: int) -> None:
 @kernel
 def advance(work: Workspace, count: int) -> None:
     """Integrate the `count` runs of the queue, each until it has a status."""
-    busy = taken = min(count, work.packs * WIDTH)
-    for lane in range(work.packs * WIDTH):
+    busy = taken = min(count, work.lanes)
+    for lane in range(work.lanes):
         _load(work, slot(work, lane), min(lane, count - 1))
         work.status[slot(work, lane)] = RUNNING if lane < busy else ARRIVED
     while busy:
-        packs = (busy + WIDTH - 1) // WIDTH
+        packs = work.packs if work.is_fused else (busy + WIDTH - 1) // WIDTH
         for j in range(packs):
             work.stop[pack(work, j)] = work.until[pack(work, j)]
-        notify(work, BEFORE_CHUNK, packs)
+        notify(work, BEFORE_CHUNK, work.before_chunk, packs)
         _begin_chunk(work, packs)
         invoke(work, work.take_steps, packs)
         _end_chunk(work, packs)
-        notify(work, AFTER_CHUNK, packs)
+        notify(work, AFTER_CHUNK, work.after_chunk, packs)
         for lane in range(busy - 1, -1, -1):
             at = slot(work, lane)
             if work.status[at] == RUNNING:

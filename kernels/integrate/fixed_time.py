@@ -1,6 +1,7 @@
 """Runs to a fixed time, without labels."""
 
 from dataclasses import dataclass
+from itertools import count as counter
 
 import numpy as np
 
@@ -51,11 +52,17 @@ def integrate(
     )
     cells, runs = np.arange(count), Runs.start(system, parameters, starts, controls, t_start)
     origin, stiffness = runs.t, Stiffness.start(runs, controls.method)
-    while len(cells):
+    # Samples are taken at pauses.
+    for number in counter():
+        if not len(cells):
+            break
+        long = number > 0 and times is None
         before = runs.steps
         steps = np.minimum(np.clip(4 * before, _FIRST_SEGMENT, _LONGEST_SEGMENT), controls.max_steps - before)
         sampled = [] if times is None else [Samples(times, origin[cells])]
-        segment = advance(system, runs, controls, steps=steps, until=origin[cells] + t_end, observers=sampled)
+        segment = advance(
+            system, runs, controls, steps=steps, until=origin[cells] + t_end, observers=sampled, long=long
+        )
         for samples in sampled:
             seen = system.coordinates.to_states(samples.y, runs.constants)[:, :n]
             ends.samples[:, :, cells] = np.where(np.isnan(seen), ends.samples[:, :, cells], seen)

@@ -5,17 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from bifsweep.kernels.arrays import Floats, Ints
+from bifsweep.kernels.integrate.binding import Binding
 from bifsweep.kernels.integrate.controls import Controls
-from bifsweep.kernels.integrate.observers.observer import CHUNK, Observer
+from bifsweep.kernels.integrate.observers.observer import CHUNK, LONG_CHUNK, Observer
 from bifsweep.kernels.integrate.observers.tangents import Tangents
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.steppers import METHODS, STIFF_METHOD
 from bifsweep.kernels.integrate.workspace import RECORD, Workspace
-from bifsweep.kernels.jit import cache
 from bifsweep.kernels.jit.codegen.vector import WIDTH
-from bifsweep.kernels.jit.compiler import Fixed
 from bifsweep.kernels.jit.records import stack_rows
-from bifsweep.kernels.systems.system import System
+from bifsweep.kernels.systems.system import Program, System
 
 # Several packs in flight hide the latency of each, as long as they fit the first-level cache together. About
 # two thirds of their rows are touched in each step.
@@ -28,8 +27,6 @@ _TANGENT_RTOL, _DIFFERENCE_RTOL = 1e-10, 1e-5
 # Fields of `Runs` that the driver changes, and those that it only reads.
 CARRIED = ("t", "h", "steps", "peak", "depth")
 _GIVEN = ("longest", "tick", "stable_step", "rtol", "ceiling")
-# With the places of the blocks, this is what kernels are specialised to.
-_SHAPE = ("n", "rows", "columns", "order", "linear", "logarithmic")
 
 
 class Launch:
@@ -41,9 +38,11 @@ class Launch:
         until: Floats | float,
         observers: Sequence[Observer],
         tangents: Tangents | None,
+        long: bool,
     ) -> None:
         self._system, self._stiff, self._steps = system, runs.stiff, steps
         self._observers = [(observer, observer.parts(system, runs)) for observer in observers]
+        self._chunk = min([LONG_CHUNK if long else CHUNK, *(parts.chunk for _, parts in self._observers)])
         self._columns = len(tangents.vectors) if tangents else 0
         y, zero = np.concatenate([runs.y, *tangents.vectors]) if tangents else runs.y, np.zeros(1)
         given = {name: getattr(runs, name) for name in _GIVEN}
@@ -86,18 +85,21 @@ class Launch:
         passing |= {"floor": rows, "trial": max(rows, 2 * n), "trial_slope": rows}
         passing |= {"stages": stepper.stages * rows, "scratch": stepper.implicit * 2 * n * (n + 1), "own": 0}
         heights, written = passing | self._heights, [self._rows[name] for name in self._written]
-        hooks = np.zeros((len(self._observers), RECORD + 1))
+        hooks, binding = np.zeros((len(self._observers), RECORD + 1)), self._binding(method, heights, passing)
+        fused = 0 if stepper.implicit else binding.fused_packs()
+        packs = min(_MOST_PACKS, max(1, _CACHE_ROWS // sum(heights.values())), -(-len(queue) // WIDTH))
         work = Workspace(
-            min(_MOST_PACKS, max(1, _CACHE_ROWS // sum(heights.values())), -(-len(queue) // WIDTH)),
+            fused or packs,
             heights,
             n=n,
             columns=self._columns,
             rows=rows,
-            chunk=min((parts.chunk for _, parts in self._observers), default=CHUNK),
+            lanes=(fused or packs) * WIDTH,
+            chunk=self._chunk,
             order=stepper.order,
             tangent_rtol=_DIFFERENCE_RTOL if system.jumps else _TANGENT_RTOL,
-            field=system.address(("difference" if system.jumps else "tangent") if self._columns else "field"),
-            jacobian=system.address("tangent") if stepper.implicit else 0,
+            field=system.address(self._field),
+            jacobian=system.address("jacobian" if system.clock else "tangent") if stepper.implicit else 0,
             term_size=system.address("term_size"),
             hooks=hooks,
             observers=len(hooks),
@@ -110,23 +112,15 @@ class Launch:
             end_written=written[-1].stop,
             queue=queue.astype(float),
         )
-        shape = work.specialisation((*_SHAPE, *passing, *self._own))
-        work.set(
-            stepper=cache.kernel(f"integrate.steppers.{method}.step", shape),
-            take_steps=cache.kernel("integrate.step_control.take_steps", shape),
-        )
-        # Only addresses point at the observers' records, so they are held here until the driver returns.
-        records = self._attach(work, shape, hooks)
-        work.run("integrate.driver.advance", len(queue))
-        del records
+        binding.run(work, hooks, self._observers, len(queue), bool(fused))
 
-    def _attach(self, work: Workspace, shape: Fixed, hooks: Floats) -> list[Workspace]:
-        records = []
-        for hook, (observer, parts) in zip(hooks, self._observers, strict=True):
-            blocks = (*parts.written, *parts.given)
-            records.append(observer.record.extending(work, blocks, **parts.values))
-            fixed = shape + records[-1].specialisation(blocks) if observer.specialised else ()
-            hook[RECORD] = records[-1].address
-            for moment, kernel in parts.kernels.items():
-                hook[moment] = cache.kernel(f"integrate.observers.{kernel}", fixed)
-        return records
+    @property
+    def _field(self) -> Program:
+        return ("difference" if self._system.jumps else "tangent") if self._columns else "field"
+
+    def _binding(self, method: str, heights: dict[str, int], passing: dict[str, int]) -> Binding:
+        kernels = (name for _, parts in self._observers for name in parts.kernels.values())
+        known, key = self._system.bindings, (method, *heights.items(), *kernels)
+        if key not in known:
+            known[key] = Binding(self._system, method, self._field, heights["y"], (*passing, *self._own))
+        return known[key]

@@ -70,6 +70,6 @@ def take_steps(work: Workspace, packs: int) -> None:
         _choose_step(work, pack(work, j))
     for _ in range(work.chunk):
         invoke(work, work.stepper, packs)
-        notify(work, AFTER_STEP, packs)
+        notify(work, AFTER_STEP, work.after_step, packs)
         if not _settle(work, packs):
             break

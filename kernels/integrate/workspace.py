@@ -25,6 +25,8 @@ class Workspace(Record):
     n: int
     columns: int
     rows: int
+    # Those of all packs. It is never fixed, so that loops over it stay rolled.
+    lanes: int
     # Steps between two looks at a lane. All lanes share these pauses and start at one, so a run's course
     # cannot depend on its lane or its neighbours.
     chunk: int
@@ -42,6 +44,11 @@ class Workspace(Record):
     # A row of addresses for each of the observers.
     hooks: Matrix
     observers: int
+    # In a fused driver, all packs are always at work, and these stand for the observers' kernels.
+    is_fused: int
+    before_chunk: int
+    after_step: int
+    after_chunk: int
 
     # For each state: 1 if it is linear, logarithmic or an angle, and otherwise 0.
     linear: Matrix

@@ -13,7 +13,7 @@ import subprocess
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
@@ -22,10 +22,13 @@ import llvmlite
 import llvmlite.binding as llvm
 import platformdirs
 
-from bifsweep.kernels.jit import compiler
+from bifsweep.kernels.jit import compiler, fusion
 
 # Kernels whose generic IR another process is making.
 promised: dict[str, subprocess.Popen[bytes]] = {}
+
+# A worker that has been compiling for longer may have been stopped.
+_PATIENCE_SECONDS = 60
 
 _lock = threading.RLock()
 # An engine owns its code, so it is kept for the life of the process.
@@ -45,6 +48,10 @@ def generated(identity: str, build: Callable[[], str]) -> int:
 def kernel(path: str, fixed: compiler.Fixed = ()) -> int:
     """The address of the Numba kernel `module.function`, named relative to `kernels`."""
     return _address(path, _numba() + repr(fixed), lambda: compiler.specialised(generic_ir(path), fixed))
+
+
+def fused(part: fusion.Part) -> int:
+    return _address("fused", _numba() + repr(part), lambda: fusion.fused(part))
 
 
 @functools.cache
@@ -85,9 +92,24 @@ def _kept(name: str, build: Callable[[], bytes]) -> bytes:
     path = folder() / name
     content = _read(path)
     if content is None:
-        content = build()
-        _write(path, content)
+        with _alone(path):
+            if (content := _read(path)) is None:
+                content = build()
+                _write(path, content)
     return content
+
+
+@contextlib.contextmanager
+def _alone(path: Path) -> Iterator[None]:
+    """Of the workers that need an entry, one compiles it and the others wait. Without a lock, all compile."""
+    import filelock
+
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, NotImplementedError):
+            stack.enter_context(filelock.FileLock(path.with_suffix(".lock"), timeout=_PATIENCE_SECONDS))
+        yield
+    with contextlib.suppress(OSError):
+        path.with_suffix(".lock").unlink()
 
 
 def _read(path: Path) -> bytes | None:

@@ -26,7 +26,7 @@ from bifsweep.kernels.jit import records
 from bifsweep.kernels.jit.codegen import elementary
 from bifsweep.kernels.jit.codegen.emit import POINTER, SIGNATURE
 from bifsweep.kernels.jit.codegen.vector import DOUBLE, DOUBLES, FLAGS, INT, WIDTH, Mask, Vec, declare, splat
-from bifsweep.kernels.jit.compiler import WORD, WORD_READER
+from bifsweep.kernels.jit.compiler import KERNEL, WORD, WORD_READER
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # In annotations: a float for each lane of a pack, a truth value for each, and a pack's place in a block.
@@ -191,6 +191,7 @@ bits = _function(Mask.bits, 1, types.int64)
 larger = _function(Vec.at_least, 2)
 smaller = _function(Vec.at_most, 2)
 root = _function(elementary.OPERATIONS["sqrt"], 1)
+logarithm = _function(elementary.log, 1)
 from_logarithm = _function(elementary.from_logarithm, 2)
 rough_log2 = _function(elementary.rough_log2, 1)
 rough_exp2 = _function(elementary.rough_exp2, 1)
@@ -294,9 +295,8 @@ def evaluate(typing: Any, work: Any, function: Any, y: Any, out: Any, packs: Any
 def _call_kernel(
     context: Any, builder: ir.IRBuilder, address: ir.Value, header: ir.Value, count: ir.Value
 ) -> Any:
-    kind = ir.FunctionType(ir.IntType(32), [header.type, header.type, header.type, INT])
     scratch = cgutils.alloca_once(builder, INT)
-    builder.call(builder.inttoptr(address, kind.as_pointer()), [scratch, scratch, header, count])
+    builder.call(builder.inttoptr(address, KERNEL.as_pointer()), [scratch, scratch, header, count])
     return context.get_dummy_value()
 
 

@@ -5,7 +5,7 @@
 
 import ctypes
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self, get_type_hints
 
 import numpy as np
@@ -14,8 +14,9 @@ from bifsweep.kernels.arrays import Floats
 from bifsweep.kernels.jit import cache
 from bifsweep.kernels.jit.codegen.vector import WIDTH
 from bifsweep.kernels.jit.compiler import Fixed
+from bifsweep.kernels.jit.fusion import Part
 
-# Numba's calling convention: (result, exception, record, count). Kernels raise nothing.
+# `compiler.KERNEL`.
 _KERNEL = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
 
 
@@ -121,5 +122,19 @@ class Record:
 
     def run(self, path: str, count: int) -> None:
         """Call a kernel on this record, without the GIL."""
+        self.run_at(cache.kernel(path), (), count)
+
+    def run_at(self, kernel: int, extensions: Sequence["Record"], count: int) -> None:
+        """The own words of the records that extend this one follow its header, as `part` expects."""
+        header = np.concatenate([self._header, *(other._header[len(self._header) :] for other in extensions)])
         scratch = (ctypes.c_int64 * 2)()
-        _KERNEL(cache.kernel(path))(scratch, scratch, self.address, count)
+        _KERNEL(kernel)(scratch, scratch, header.ctypes.data, count)
+
+    def part(
+        self, path: str, fixed: Fixed, calls: Mapping[str, Sequence[Part]], earlier: Sequence["Record"] = ()
+    ) -> Part:
+        """A kernel on this record, to be fused. An extension comes after the `earlier` ones and their parent."""
+        own = len(earlier[0]._header) if earlier else 0
+        shift = sum(len(record._header) - own for record in earlier)
+        places = tuple((self._layout[name][0], tuple(parts)) for name, parts in calls.items())
+        return Part(path, functools.partial(cache.generic_ir, path), fixed, own, shift, places)

@@ -11,7 +11,7 @@ import numpy as np
 
 from bifsweep.kernels.arrays import TINY, Bools, Complex, Floats, descending
 from bifsweep.kernels.integrate.controls import Controls
-from bifsweep.kernels.integrate.observers.extrema import Extrema
+from bifsweep.kernels.integrate.observers.extrema import Extrema, Turns
 from bifsweep.kernels.integrate.observers.integrals import Contraction, StateIntegrals
 from bifsweep.kernels.integrate.observers.tangents import Renormalisation, Tangents
 from bifsweep.kernels.solvers.return_map import Orbits, Period, generic_tangents, run_period
@@ -34,6 +34,7 @@ class Cycle:
     period: Period
     # In y.
     extrema: Extrema
+    turns: Turns
     # In x.
     minimum: Floats
     maximum: Floats
@@ -52,14 +53,18 @@ def measure(
     controls: Controls,
 ) -> Cycle:
     """`conserved` marks the multipliers that are 1 because of a conserved quantity."""
-    extrema, integrals, planar = Extrema(prominence), StateIntegrals(), _planar(system, orbits, conserved)
+    extrema, turns, integrals = Extrema(), Turns(prominence), StateIntegrals()
+    planar = _planar(system, orbits, conserved)
     contraction = [Contraction()] * bool(planar.any())
     remember = int(orbits.crossings.max(initial=1))
-    period = run_period(system, orbits, controls, [extrema, integrals, *contraction], remember=remember)
+    period = run_period(
+        system, orbits, controls, [extrema, turns, integrals, *contraction], remember=remember
+    )
     divergence = np.where(planar, -contraction[0].e_foldings / period.time, np.nan) if contraction else None
     return Cycle(
         period,
         extrema,
+        turns,
         *system.coordinates.state_range(extrema.low, extrema.high, orbits.runs.constants),
         integrals.integral / period.segment.duration,
         *_exponents(system, orbits, period, multipliers, conserved, divergence, controls),

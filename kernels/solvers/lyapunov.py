@@ -54,7 +54,7 @@ class Benettin(Batch):
         controls = controls.interpolating()
         _renormalised(system, runs, tangents, deflate, _TURNING * steps, controls)
         integrals = [StateIntegrals() for _ in range(_MEASURED_BLOCKS)]
-        ranges = [*(Extrema(np.ones_like(runs.y)) for _ in integrals), *(Ranges() for _ in range(BLOCKS))]
+        ranges = [*(Extrema() for _ in integrals), *(Ranges() for _ in range(BLOCKS))]
         segments, growth, invasion = [], [], []
         for block in range(BLOCKS):
             observers = [ranges[block], *integrals[block : block + 1]]
@@ -93,8 +93,14 @@ def _renormalised(
     observers: Sequence[Observer] = (),
 ) -> tuple[Segment, Floats]:
     """A segment, and each vector's growth in it."""
-    renormalisation = Renormalisation(tangents, deflate)
+    renormalisation = Renormalisation(tangents, deflate, leading=len(tangents.vectors) == 1)
     segment = advance(
-        system, runs, controls, steps=steps, observers=[*observers, renormalisation], tangents=tangents
+        system,
+        runs,
+        controls,
+        steps=steps,
+        observers=[*observers, renormalisation],
+        tangents=tangents,
+        long=True,
     )
     return segment, renormalisation.growth

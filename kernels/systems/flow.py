@@ -4,8 +4,9 @@ import numpy as np
 
 from bifsweep.kernels.arrays import Floats, Ints, times
 from bifsweep.kernels.jit import cache, generated
-from bifsweep.kernels.jit.codegen.emit import emit
+from bifsweep.kernels.jit.codegen.emit import emit, instructions
 from bifsweep.kernels.jit.compiler import ENTRY
+from bifsweep.kernels.jit.fusion import Part
 from bifsweep.kernels.systems.coordinates import Coordinates
 from bifsweep.kernels.systems.equations import Equations
 from bifsweep.kernels.systems.filippov import FREE, SLIDING
@@ -28,6 +29,7 @@ class Flow(System):
         self.closed = np.isin(np.arange(self.n), [i for i, closed in equations.absorbing if closed])
         self._members = [(k, i) for k, total in enumerate(equations.totals) for i, _ in total]
         self._addresses: dict[Program, int] = {}
+        self.bindings = {}
 
     def constants(self, parameters: Floats, starts: Floats) -> Floats:
         constants, derived = np.ones((self._rows["pull"].stop, starts.shape[1])), self._rows["hoisted"].stop
@@ -59,11 +61,17 @@ class Flow(System):
 
     def address(self, program: Program) -> int:
         if program not in self._addresses:
-            self._addresses[program] = cache.generated(
-                f"{program} {self._programs.identity}",
-                lambda: emit(ENTRY, *self._programs.build(program)),
-            )
+            part = self.part(program)
+            self._addresses[program] = cache.generated(part.identity, part.text)
         return self._addresses[program]
+
+    def part(self, program: Program) -> Part:
+        return Part(
+            f"{program} {self._programs.identity}", lambda: emit(ENTRY, *self._programs.build(program))
+        )
+
+    def operations(self, program: Program) -> int:
+        return instructions([root for roots in self._programs.build(program) for root in roots])
 
     def slopes(self, y: Floats, constants: Floats) -> Floats:
         return generated.call(self.address("field"), y, constants, self.n)

@@ -90,9 +90,14 @@ class _Builder:
         return self._field(), []
 
     def tangent(self) -> Outputs:
-        """y', and the Jacobian times each column."""
+        """y', and the Jacobian times each column. No tangent vector moves the clock."""
         field = self._field()
-        return field, self._linearised(field)
+        return field, self._linearised(field, self._n - self._equations.clock)
+
+    def jacobian(self) -> Outputs:
+        """The same for any columns."""
+        field = self._field()
+        return field, self._linearised(field, self._n)
 
     def difference(self) -> Outputs:
         """Like `tangent`, but by a finite difference, which also feels jumps that have no surface."""
@@ -123,7 +128,7 @@ class _Builder:
     def linearisation(self) -> Outputs:
         """x' and the size of its terms, and the Jacobian times each column, all in the model's own states."""
         velocity, sizes = self._velocity()
-        return [*velocity, *term_size(velocity, sizes)], self._linearised(velocity)
+        return [*velocity, *term_size(velocity, sizes)], self._linearised(velocity, self._n)
 
     def imbalance(self) -> Outputs:
         """See `System.imbalance`."""
@@ -195,9 +200,9 @@ class _Builder:
         )
         return varying[:n], varying[n:], sides
 
-    def _linearised(self, field: Sequence[Node]) -> list[Node]:
+    def _linearised(self, field: Sequence[Node], moving: int) -> list[Node]:
         graph = self._graph
-        tangent = [graph.input("tangent", i) for i in range(self._n)]
+        tangent = [graph.input("tangent", i) if i < moving else graph.number(0) for i in range(self._n)]
         options = [directional(field, dict(zip(self._y, tangent, strict=True)))]
         # At an absorbing zero the Jacobian has infinite entries.
         if self._n <= _LARGEST_WRITTEN_JACOBIAN and not self._equations.absorbing:

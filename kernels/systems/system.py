@@ -5,10 +5,11 @@ With `integrate.advance` and `solvers.return_map`, which are built on it, this i
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from bifsweep.kernels.arrays import Bools, Floats, Ints
 from bifsweep.kernels.batch import Batch
+from bifsweep.kernels.jit.fusion import Part
 from bifsweep.kernels.systems.coordinates import Coordinates
 
 # Generated functions, which `programs` describes.
@@ -16,6 +17,7 @@ Program = Literal[
     "derived",
     "field",
     "tangent",
+    "jacobian",
     "difference",
     "divergence",
     "term_size",
@@ -61,6 +63,8 @@ class System(ABC):
     modes: range
     jumps: bool
     coordinates: Coordinates
+    # Where `integrate.launch` keeps the machine code that it has chosen.
+    bindings: dict[Any, Any]
 
     @property
     def smooth(self) -> bool:
@@ -73,6 +77,14 @@ class System(ABC):
     @abstractmethod
     def address(self, program: Program) -> int:
         """Of a generated function, which is compiled when it is first asked for."""
+
+    @abstractmethod
+    def part(self, program: Program) -> Part:
+        """The same function, to be compiled into a kernel."""
+
+    @abstractmethod
+    def operations(self, program: Program) -> int:
+        """About how many instructions that function takes."""
 
     @abstractmethod
     def slopes(self, y: Floats, constants: Floats) -> Floats:

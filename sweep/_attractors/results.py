@@ -9,11 +9,12 @@ import numpy as np
 
 from bifsweep._attractors.sameness import ATTRACTING, COMPARED, REGULAR, Outcomes, are_same
 from bifsweep._engine.arrays import Bools, Floats, Ints, wrap
-from bifsweep._engine.cells import compute, states_at
+from bifsweep._engine.cells import states_at
 from bifsweep._engine.outcomes import VALUES, Reason, Regime
 from bifsweep._engine.settings import Settings
 from bifsweep._plan.family import Family
 from bifsweep._plan.spread import spread_over
+from bifsweep._run.sharing import compute
 
 # Shares of the states' spread: a change too small to be a jump, and one too large to be taken on trust.
 CLOSE, _FAR = 3e-4, 0.15

@@ -25,6 +25,7 @@ from bifsweep._plan.family import Family
 from bifsweep._plan.recipe import Recipe
 from bifsweep._plan.request import make_plan
 from bifsweep._plan.spacing import wants_log
+from bifsweep._run.sharing import on_this_machine
 
 DEFAULT_COUNT = 300
 MOST_VALUES, MOST_RUNS = 5000, 100_000
@@ -41,13 +42,15 @@ def diagram(
     rtol: float | None = None,
     dt: float | None = None,
     max_steps: int | None = None,
+    workers: int | None = None,
 ) -> "Diagram":
     """Compute the bifurcation diagram along one parameter. `plot_diagram` draws it.
 
     `axis` is `{name: (lo, hi)}`, or `{name: values}` to choose the values at which runs are made.
     Equilibria are continued over the whole range. Other attractors are sought from the model's start, from
     any `starts`, from random starts and from beside unstable equilibria, so one with a small basin can be
-    missed. The other arguments are those of `sweep`. In place of them all, pass a one-parameter sweep.
+    missed. The other arguments are those of `sweep`. In place of all but `workers`, pass a one-parameter
+    sweep.
 
     The result holds DataFrames: `borders`, `equilibria`, `attractors`, `coexisting`, `peaks` and
     `hysteresis`.
@@ -56,9 +59,10 @@ def diagram(
     if isinstance(model, xr.Dataset):
         if any(given is not None for given in (axis, starts, params, initial, *choices.values())):
             raise BifsweepError("diagram: a sweep brings its own range and settings. Pass it alone.")
-        recipe, name, lines = read_lines(model, "diagram")
-        _check(recipe, name, len(lines[0][1]), len(lines))
-        return Diagram(recipe, name, lines[0][0], [cells for _, cells in lines])
+        with on_this_machine(workers):
+            recipe, name, lines = read_lines(model, "diagram")
+            _check(recipe, name, len(lines[0][1]), len(lines))
+            return Diagram(recipe, name, lines[0][0], [cells for _, cells in lines])
 
     plan = make_plan(model, axis, starts=starts, params=params, initial=initial, **choices)
     if len(plan.recipe.axes) != 1:
@@ -69,10 +73,11 @@ def diagram(
     values = np.linspace(min(values), max(values), DEFAULT_COUNT) if len(values) == 2 else np.sort(values)
     family, further = Family.of(plan.recipe, name), plan.inputs(np.arange(plan.size // plan.shape[0]))[1].T
     _check(plan.recipe, name, len(values), len(further))
-    sweeps = [run(family, values)]
-    if len(plan.shape) > 1:
-        sweeps.append(run(family, np.tile(values, len(further)), further.T.repeat(len(values), axis=1)))
-    return Diagram(plan.recipe, name, family, sweeps)
+    with on_this_machine(workers):
+        sweeps = [run(family, values)]
+        if len(plan.shape) > 1:
+            sweeps.append(run(family, np.tile(values, len(further)), further.T.repeat(len(values), axis=1)))
+        return Diagram(plan.recipe, name, family, sweeps)
 
 
 def _check(recipe: Recipe, name: str, values: int, starts: int) -> None:

@@ -6,6 +6,7 @@ then show whether the start stays with it that far, and whether a third attracto
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 from typing import Self
 
@@ -30,6 +31,7 @@ from bifsweep._engine.arrays import Floats
 from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._engine.settings import Settings
 from bifsweep._plan.family import Family
+from bifsweep._run.sharing import each
 
 # The relative width at which a border is sharp: about what runs at `_PROBE_RTOL` can tell apart.
 _PRECISION = 5e-8
@@ -135,7 +137,9 @@ def locate(brackets: Sequence[Bracket], rounds: int = _ROUNDS) -> list[Border]:
     """The brackets share a model and its settings. Fewer `rounds` blur the borders that only runs find."""
     borders: list[Border] = []
     while brackets:
-        inquiries = [inquiry for b in brackets if (inquiry := _inquire(b, rounds, borders))]
+        outcomes = each(partial(_inquire, rounds), brackets)
+        borders += [border for _, found in outcomes for border in found]
+        inquiries = [inquiry for inquiry, _ in outcomes if inquiry]
         brackets = []
         for exacting in (False, True):
             asked = [inquiry for inquiry in inquiries if inquiry.bracket.exacting == exacting]
@@ -154,20 +158,20 @@ def _sharpened(settings: Settings) -> Settings:
     return replace(settings, rtol=min(settings.rtol, _PROBE_RTOL), max_steps=2 * settings.max_steps)
 
 
-def _inquire(bracket: Bracket, rounds: int, borders: list[Border]) -> _Inquiry | None:
-    """The runs that a bracket needs next. If it needs none, its border, if any, is added to `borders`."""
+def _inquire(rounds: int, bracket: Bracket) -> tuple[_Inquiry | None, list[Border]]:
+    """The runs that a bracket needs next; or if it needs none, its border, if any."""
+    borders: list[Border] = []
     below, above = bracket.below, bracket.above
     inquiry = _Inquiry(bracket)
     if not bracket.basin and bracket.round < _FOLLOWED_ROUNDS:
         results = _continuations(bracket)
         if results is None:
-            return None
+            return None, []
         ahead, back = results
         if ahead.event and back.event and _coincide(bracket, ahead.event, back.event):
             # Of two views of one bifurcation, that from the simpler attractor is the more exact.
             simpler = ahead.event if _complexity(below) <= _complexity(above) else back.event
-            borders.append(Border(simpler, bracket))
-            return None
+            return None, [Border(simpler, bracket)]
         lasting = [
             bool(f.survivor) or c.regime == Regime.DIVERGED for f, c in ((ahead, below), (back, above))
         ]
@@ -179,7 +183,7 @@ def _inquire(bracket: Bracket, rounds: int, borders: list[Border]) -> _Inquiry |
         sharp or bracket.round >= min(rounds, _APERIODIC_ROUNDS if bracket.aperiodic else _ROUNDS)
     ):
         _conclude(inquiry.bracket, borders)
-        return None
+        return None, borders
     count = _APERIODIC_RUNS if bracket.aperiodic or ends else _RUNS
     # Off the round numbers, where a start is apt to lie exactly on an unstable state.
     values = below.value + bracket.width * (np.arange(count) + 0.9549) / (count + 1)
@@ -191,7 +195,7 @@ def _inquire(bracket: Bracket, rounds: int, borders: list[Border]) -> _Inquiry |
     if len(ends) == 2:
         values = np.append(values, (ends[0].value + ends[1].value) / 2)
     inquiry.values = np.unique(values[(values > below.value) & (values < above.value)])
-    return inquiry
+    return inquiry, []
 
 
 def _continuations(bracket: Bracket) -> tuple[ContinuationResult, ContinuationResult] | None:

@@ -17,6 +17,7 @@ from bifsweep._errors import BifsweepError
 from bifsweep._plan.family import Family
 from bifsweep._plan.recipe import Recipe, cell_dimensions
 from bifsweep._plan.selection import cut
+from bifsweep._run.sharing import on_this_machine
 
 COLUMNS = ["parameter", "lo", "hi", "regime", "survivors", "boundary"]
 COLUMNS += ["criticality", "invader", "name", "note", "error", "detail"]
@@ -25,7 +26,9 @@ MOST_CELLS = 200_000
 _ROUNDING = 1e-12
 
 
-def table(ds: xr.Dataset, *, at: Mapping[str, float] | None = None) -> pd.DataFrame:
+def table(
+    ds: xr.Dataset, *, at: Mapping[str, float] | None = None, workers: int | None = None
+) -> pd.DataFrame:
     """The ranges of a one-parameter sweep in which the run reaches one attractor, and the borders between.
 
     A row runs from `lo` to `hi` and has a `regime`, its `survivors` joined by `+`, and the model's `name` for
@@ -37,19 +40,21 @@ def table(ds: xr.Dataset, *, at: Mapping[str, float] | None = None) -> pd.DataFr
     that lies wholly between two cells with the same attractor can be missed.
 
     `at` fixes the other axes of a larger grid. Where a value lies between its cells, that line is run anew.
-    With several starts there are rows for each, and a column `start`.
+    With several starts there are rows for each, and a column `start`. `workers` is as in `sweep`.
     """
     exact: dict[str, float] = {}
     if at:
         recipe = labelled_recipe(ds, "table")
         ds = cut(ds, recipe, at)
         exact = _off_the_grid(ds, recipe, at)
-    recipe, name, lines = read_lines(ds, "table", exact)
+    with on_this_machine(workers):
+        recipe, name, lines = read_lines(ds, "table", exact)
+        ranges = intervals(lines)
     several = "start" in ds.dims and ds[_coordinate(ds, recipe, "table")].dims != ("start",)
     numbers = [[int(number)] for number in ds["start"].values] if several else [[]]
     rows = [
         [name, *_row(family, interval), *number]
-        for number, (family, _), found in zip(numbers, lines, intervals(lines), strict=True)
+        for number, (family, _), found in zip(numbers, lines, ranges, strict=True)
         for interval in found
     ]
     return pd.DataFrame(rows, columns=COLUMNS + ["start"] * several)

@@ -44,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     plot.add_looks(parser)
     table.add_forms(parser)
     options.add_solver(parser)
+    options.add_workers(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -62,7 +63,7 @@ def run(args: argparse.Namespace) -> None:
 
     model = load_model(args.model)
     check_states(model.states, plot.states(args))
-    found = diagram(model, axis, starts=_starts(args.starts), **keywords)
+    found = diagram(model, axis, starts=_starts(args.starts), workers=args.workers, **keywords)
     kinds = list(dict.fromkeys(args.kinds or []))
     save(diagram_figure(found, kinds, plot.states(args), args.log, args.title), args.out, args.dpi)
     if args.form != "text":

@@ -62,10 +62,14 @@ def solver(args: argparse.Namespace) -> dict[str, Any]:
     return {"method": args.method, "rtol": args.rtol, "dt": args.dt, "max_steps": args.max_steps}
 
 
+def add_workers(parser: Any) -> None:
+    parser.add_argument("--workers", type=int, metavar="N", help="cores to use here (default: all)")
+
+
 def add_machines(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("where to compute")
     place = group.add_mutually_exclusive_group()
-    place.add_argument("--workers", type=int, metavar="N", help="threads to use here (default: all cores)")
+    add_workers(place)
     place.add_argument("--scheduler", metavar="ADDRESS", help="a dask scheduler's address or scheduler file")
     group.add_argument(
         "--driver-writes", action="store_true", help="write from here, for workers that cannot see the store"

@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="fix another axis; a value between its cells is run anew",
     )
     add_forms(parser)
+    options.add_workers(parser)
 
 
 def add_forms(parser: argparse.ArgumentParser) -> None:
@@ -41,5 +42,5 @@ def run(args: argparse.Namespace) -> None:
     from bifsweep._bifurcations.table import for_reading, table
     from bifsweep._store.open import open_result
 
-    rows = table(open_result(args.store), at=at)
+    rows = table(open_result(args.store), at=at, workers=args.workers)
     print(render(rows if args.form == "csv" else for_reading(rows), args.form), end="")

@@ -1,22 +1,21 @@
-"""How large tiles are, and in which order they run. In a store, neither depends on the number of workers."""
+"""How large tiles are, and in which order they run. No result depends on either."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import ceil, gcd, prod
+from math import ceil, gcd, prod, sqrt
 from threading import Event
 
 import numpy as np
 
 from bifsweep._plan.plan import Plan
 
-# Writing a tile and waiting for its slowest cell take up to 0.2 s whatever its size.
-TILE_SECONDS = 2.0
-SHORTEST_SECONDS = 0.7
+# Writing a tile and waiting for its slowest cell take about the last, whatever its size.
+TILE_SECONDS, _OVERHEAD_SECONDS = 2.0, 0.02
+# Each worker gets at least so many tiles, to even out their costs, unless they would be shorter than this.
+_TILES_EACH, _SHORTEST_SECONDS = 3.5, 0.03
 # Lanes stand idle in small tiles, so those of expensive cells may run longer to hold this many.
 EFFICIENT_CELLS = 2000
 LONGEST_SECONDS = 10.0
-# Small sweeps are cut into this many tiles, to give every core some.
-WANTED_TILES = 32
 FEWEST_CELLS = 16
 MOST_CELLS = 50_000
 MOST_BYTES = 32_000_000
@@ -32,18 +31,22 @@ STEP_SECONDS_PER_STATE = 25e-9 / 4
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def choose_tile_shape(plan: Plan, cancel: Event | None = None, shared: bool = True) -> tuple[int, ...]:
-    """Tiles that are not `shared` among cores need not be many."""
+def choose_tile_shape(
+    plan: Plan, cancel: Event | None = None, workers: int = 1, stored: bool = True
+) -> tuple[int, ...]:
     fitting = max(FEWEST_CELLS, MOST_BYTES // plan.cell_bytes)
     if plan.recipe.refine:
         return squares(plan.shape, min(REFINED_CELLS, fitting))
     if plan.size <= PILOT_FROM:
         # A pilot would cost about as much as the sweep.
-        return strips(plan.shape, max(2 * FEWEST_CELLS, ceil(plan.size / 4)))
+        return strips(plan.shape, max(2 * FEWEST_CELLS, ceil(plan.size / (4 if stored else 1))))
     cost = _cell_seconds(plan, cancel)
     cells = max(TILE_SECONDS / cost, min(EFFICIENT_CELLS, LONGEST_SECONDS / cost))
-    if shared:
-        cells = min(cells, max(plan.size / WANTED_TILES, SHORTEST_SECONDS / cost), ceil(plan.size / 2))
+    if workers > 1:
+        # The last tile keeps the others waiting for half its time, and each tile has its overhead.
+        share = plan.size / workers
+        each = max(sqrt(share * cost / (2 * _OVERHEAD_SECONDS)), _TILES_EACH)
+        cells = min(cells, max(share / each, _SHORTEST_SECONDS / cost))
     cells = min(cells, MOST_CELLS, fitting)
     return strips(plan.shape, max(FEWEST_CELLS, int(cells)))
 
@@ -61,7 +64,12 @@ def _cell_seconds(plan: Plan, cancel: Event | None) -> float:
     ]
     # A run that the pilot cut short would have gone on, though seldom to the end of its budget.
     steps = np.where(steps >= budget, min(settings.max_steps, 4 * budget), steps)
-    return CELL_SECONDS + float(steps.mean()) * STEP_SECONDS_PER_STATE * max(4, len(plan.recipe.initial))
+    return CELL_SECONDS + seconds_of(float(steps.mean()), len(plan.recipe.initial))
+
+
+def seconds_of(steps: float, states: int) -> float:
+    """About the time that the kernels take."""
+    return steps * STEP_SECONDS_PER_STATE * max(4, states)
 
 
 def strips(shape: Sequence[int], cells: int) -> tuple[int, ...]:

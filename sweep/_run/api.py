@@ -62,7 +62,7 @@ def sweep(
     store
         A path or URL to write to, tile by tile. The same call again resumes it. The result is read lazily.
     workers, client
-        The number of threads (by default, all cores), or a dask.distributed client.
+        The number of cores to use (by default, all), or a dask.distributed client.
     driver_writes
         Write the store from this process, for a cluster whose workers cannot see it.
     progress

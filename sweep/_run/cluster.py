@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from threading import Event
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
@@ -28,6 +29,11 @@ ANSWER_SECONDS = 120
 POLL_SECONDS = 1.0
 # Tasks in flight for each worker thread: one running, and one ready behind it.
 WINDOW = 2
+# An adaptive cluster grows by the tasks that the scheduler holds. So it gets up to so many, or so many bytes
+# of them and their results, however few workers there are.
+BACKLOG, BACKLOG_BYTES = 2000, 500_000_000
+# What an empty or adaptive cluster is taken to grow to.
+EXPECTED_WORKERS = 64
 # dask gives up on a task that was on several workers as they died. In a batch queue that is seldom its fault.
 MOST_RESUBMISSIONS = 3
 
@@ -73,7 +79,17 @@ class Cluster:
                 f"client: expected a blocking dask.distributed.Client but got {client!r:.80}."
             )
         self.client, self.progress = client, progress
-        self._entry = _make_entry()
+        self._entry, self._threads = _make_entry(), _ThreadCount(self)
+        # The size of the results that come back from a task.
+        self.result_bytes = 0
+
+    @property
+    def workers(self) -> int:
+        return self._threads.current()
+
+    def expected_workers(self) -> int:
+        adaptive = getattr(self.client.cluster, "_adaptive", None)
+        return self.workers if self.workers and not adaptive else max(self.workers, EXPECTED_WORKERS)
 
     def check(self, task: Callable[[Any, None], Any] | None = None) -> None:
         """Try the package, and a task, on every worker. One that joins later is tried by its first tile."""
@@ -95,17 +111,21 @@ class Cluster:
         numbers: Sequence[int],
         argument: Callable[[int], Any],
         collect: Callable[[Any, Any], None],
+        cancel: Event | None = None,
     ) -> None:
-        """As `Threads.map`. The scheduler holds only a window of the tasks, however large the grid is."""
+        """As `Local.map`. The scheduler holds only a window of the tasks, however large the grid is."""
         payload, waiting = pickle.dumps(task), deque(numbers)
         flying: dict[Future, tuple[int, Any]] = {}
         landed: queue.SimpleQueue[Future] = queue.SimpleQueue()
         failures: Counter[int] = Counter()
-        threads = _ThreadCount(self)
+        backlog = min(BACKLOG, BACKLOG_BYTES // (len(payload) + 2 * self.result_bytes))
         try:
             while waiting or flying:
-                window = WINDOW * max(1, threads.current())
-                while waiting and len(flying) < window:
+                if cancel and cancel.is_set():
+                    raise CancelledError
+                window = WINDOW * max(1, self.workers)
+                # Results that have landed go before the backlog.
+                while waiting and len(flying) < (max(window, backlog) if landed.empty() else window):
                     number = waiting.popleft()
                     x = argument(number)
                     future = self._submit(payload, x)

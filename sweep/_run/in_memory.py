@@ -20,7 +20,7 @@ _SMALL_BYTES = 300_000_000
 
 def run_in_memory(plan: Plan, machines: Machines) -> tuple[xr.Dataset, Report]:
     _check_room(plan)
-    with machines.progress.starting():
+    with machines.working():
         return _run(plan, machines)
 
 
@@ -38,9 +38,7 @@ def _run(plan: Plan, machines: Machines) -> tuple[xr.Dataset, Report]:
 
     order = scattered(prod(plan.tile_counts(tile_shape)))
     with machines.progress.bar("Sweeping", plan.size) as advance:
-        machines.computers.map(
-            partial(compute_tile, plan.recipe), order, partial(plan.tile, tile_shape), collect
-        )
+        machines.compute(partial(compute_tile, plan.recipe), order, partial(plan.tile, tile_shape), collect)
     report.seconds = time.perf_counter() - began
     return layout.to_dataset(plan, arrays), report
 

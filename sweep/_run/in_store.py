@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from typing import Any
 
@@ -21,7 +21,7 @@ from bifsweep._store.store import Store
 
 def run_in_store(plan: Plan, location: Location, machines: Machines) -> Report:
     began = time.perf_counter()
-    with machines.progress.starting(), _resumable(location):
+    with machines.working(), _resumable(location):
         store = Store.find(location, plan)
         resumed = store is not None
         if store is None:
@@ -41,7 +41,7 @@ def retry_in_store(location: Location, max_steps: int | None, machines: Machines
     began = time.perf_counter()
     # There must be a store before it can be locked.
     Store.open(location)
-    with machines.progress.starting(), _resumable(location), location.locked(exclusive=True):
+    with machines.working(), _resumable(location), location.locked(exclusive=True):
         store = Store.open(location)
         budget = _retry_budget(store, max_steps)
         if budget not in store.retries:
@@ -53,7 +53,8 @@ def retry_in_store(location: Location, max_steps: int | None, machines: Machines
 def survey(store: Store, machines: Machines) -> Report:
     """Read every finished tile, and change nothing."""
     run = _Run(store.plan, store, machines, prepared=False)
-    _, unretried = run.inspect(np.flatnonzero(store.finished()).tolist())
+    with closing(machines.local):
+        _, unretried = run.inspect(np.flatnonzero(store.finished()).tolist())
     run.report.tally.add(unretried)
     run.report.retry_unfinished = unretried.cells > 0
     return run.report
@@ -141,11 +142,15 @@ class _Run:
 
         with self.machines.progress.bar(title, done + self._cells(numbers), done) as advance:
             if self.machines.driver_writes:
-                self.machines.computers.map(
-                    self.job.advance, numbers, load, lambda x, got: collect(x[0], self.job.save(x[0], got))
+                self.machines.compute(
+                    self.job.advance,
+                    numbers,
+                    load,
+                    lambda x, got: collect(x[0], self.job.save(x[0], got)),
+                    self.tile(0).size * self.plan.cell_bytes,
                 )
             else:
-                self.machines.computers.map(self.job.finish, numbers, self.tile, collect)
+                self.machines.compute(self.job.finish, numbers, self.tile, collect)
 
     def inspect(self, numbers: Sequence[int]) -> tuple[list[int], Tally]:
         """Read back the tiles of earlier runs. Returns those that need work, and what the whole ones hold."""

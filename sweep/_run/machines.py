@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from shlex import quote
+from threading import Event, Lock
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +16,10 @@ from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._errors import BifsweepError
 from bifsweep._plan.plan import Plan
 from bifsweep._plan.tiling import choose_tile_shape
+from bifsweep._run.local import Local, Task, on_threads
 from bifsweep._run.progress import Progress
+from bifsweep._run.sharing import among
 from bifsweep._run.tally import Tally, cells, describe
-from bifsweep._run.threads import Threads
 
 if TYPE_CHECKING:
     from bifsweep._run.cluster import Cluster
@@ -33,7 +38,7 @@ class Machines:
         if workers is not None and client is not None:
             raise BifsweepError("workers: a client brings its own workers. Give one of the two.")
         self.progress = Progress(progress)
-        self.local = Threads(workers)
+        self.local = Local(workers)
         self.cluster: Cluster | None = None
         if client is not None:
             from bifsweep._run import cluster
@@ -42,11 +47,11 @@ class Machines:
         self.driver_writes = bool(driver_writes) and client is not None
 
     @property
-    def computers(self) -> Threads | Cluster:
+    def computers(self) -> Local | Cluster:
         return self.cluster or self.local
 
     @property
-    def readers(self) -> Threads | Cluster:
+    def readers(self) -> Local | Cluster:
         return self.local if self.driver_writes else self.computers
 
     def prepare(self, plan: Plan) -> None:
@@ -60,9 +65,39 @@ class Machines:
         self.local.call(lambda _: prepare(plan.recipe.model, plan.recipe.settings, first))
 
     def tile_shape(self, plan: Plan, stored: bool = True) -> tuple[int, ...]:
-        # A store may be resumed on other machines.
-        shared = stored or self.cluster is not None or self.local.workers > 1
-        return self.local.call(lambda cancel: choose_tile_shape(plan, cancel, shared))
+        workers = self.cluster.expected_workers() if self.cluster else self.local.workers
+        return self.local.call(lambda cancel: choose_tile_shape(plan, cancel, workers, stored))
+
+    def compute(
+        self,
+        task: Task,
+        numbers: Sequence[int],
+        argument: Callable[[int], Any],
+        collect: Callable[[Any, Any], None],
+        result_bytes: int = 0,
+    ) -> None:
+        """As `Local.map`. If tiles are too few for the workers, the driver shares out the cells of each."""
+        workers = self.computers.workers
+        if self.cluster:
+            self.cluster.result_bytes = result_bytes
+        if 2 * len(numbers) > workers:
+            self.computers.map(task, numbers, argument, collect)
+            return
+        collecting = Lock()
+
+        def one(number: int, cancel: Event) -> None:
+            with among(self.computers, workers // len(numbers)):
+                result = task(x := argument(number), cancel)
+            with collecting:
+                collect(x, result)
+
+        on_threads(len(numbers), [partial(one, number) for number in numbers], Event())
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """No worker process is left afterwards."""
+        with self.progress.starting(), closing(self.local):
+            yield
 
 
 @dataclass

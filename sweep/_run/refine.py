@@ -6,10 +6,10 @@ from threading import Event
 import numpy as np
 
 from bifsweep._engine.arrays import Bools, Floats, Ints
-from bifsweep._engine.cells import compute
 from bifsweep._plan.plan import Tile
 from bifsweep._plan.recipe import Recipe
 from bifsweep._plan.spread import spread_over
+from bifsweep._run.sharing import compute
 
 # The first grid has every so many cells of an axis, but at least so many boxes along it.
 COARSEST, _FEWEST_BOXES = 16, 8

@@ -8,14 +8,13 @@ import numpy as np
 from bifsweep._engine.outcomes import Regime
 from bifsweep._plan.plan import Tile
 from bifsweep._plan.recipe import Recipe
+from bifsweep._run.sharing import compute
 
 Arrays = dict[str, np.ndarray]
 
 
 def compute_tile(recipe: Recipe, tile: Tile, cancel: Event | None = None) -> Arrays:
     """One array for each of `recipe.schema`, shaped like the tile. All tiles come from here."""
-    from bifsweep._engine.cells import compute
-
     if recipe.refine:
         from bifsweep._run.refine import refined
 
@@ -32,8 +31,6 @@ def retry_tile(
     recipe: Recipe, tile: Tile, arrays: Arrays, max_steps: int, cancel: Event | None = None
 ) -> Arrays:
     """The same arrays, but with the undecided cells run again from their starts on another budget."""
-    from bifsweep._engine.cells import compute
-
     if not has_undecided(arrays):
         return arrays
     undecided = arrays["regime"] == Regime.UNDECIDED

@@ -1,13 +1,17 @@
-"""The worker's side of a cluster task."""
+"""The worker's side of a task, in a process of this machine or of a cluster."""
 
 import pickle
-from functools import lru_cache
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, lru_cache
 from threading import Lock
 from typing import Any
 
 from bifsweep._errors import BifsweepError
 
-_loading = Lock()
+_loading, _limiting = Lock(), Lock()
+# One entry for each task that needs the limit; the first knows how to lift it.
+_limits: list[Any] = []
 
 
 def perform(task: bytes | None, argument: bytes) -> tuple[str | None, Any]:
@@ -17,9 +21,31 @@ def perform(task: bytes | None, argument: bytes) -> tuple[str | None, Any]:
     try:
         with _loading:
             function, x = _load(task), pickle.loads(argument)
-        return None, function(x, None)
+        with one_blas_thread():
+            return None, function(x, None)
     except BifsweepError as error:
         return str(error), None
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Tasks fill the cores already, and LAPACK rounds differently with more threads."""
+    with _limiting:
+        _limits.append(None if _limits else _blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _limiting:
+            if limit := _limits.pop():
+                limit.restore_original_limits()
+
+
+@cache
+def _blas() -> Any:
+    import numpy  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 @lru_cache(maxsize=8)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bifsweep.kernels.arrays import Floats, Ints
 from bifsweep.kernels.batch import Batch
-from bifsweep.kernels.integrate.observers.observer import CHUNK, SHORT_CHUNK, Observer, Parts
+from bifsweep.kernels.integrate.observers.observer import LONG_CHUNK, SHORT_CHUNK, Observer, Parts
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.workspace import AFTER_STEP, Workspace
 from bifsweep.kernels.jit.records import Block, Matrix
@@ -68,7 +68,7 @@ class Crossings(Observer):
             },
             values={"ring": self._memory, "returns": self._ring.reshape(len(runs), self._memory * (n + 1))},
             kernels={AFTER_STEP: "crossings_kernel.note"} if np.isfinite(section.level).any() else {},
-            chunk=CHUNK if self._stop_at is None else SHORT_CHUNK,
+            chunk=LONG_CHUNK if self._stop_at is None else SHORT_CHUNK,
         )
 
     def collect(self, rows: dict[str, Floats]) -> None:

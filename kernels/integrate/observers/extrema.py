@@ -1,5 +1,7 @@
 """The range of each y."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bifsweep.kernels.arrays import Floats
@@ -15,12 +17,14 @@ class RangeRecord(Workspace):
     high: Block
 
 
-class ExtremaRecord(RangeRecord):
+class TurnRecord(Workspace):
     prominence: Block
     turns: Block
-    # 1 or -1, or 0 before any clear move; and the farthest y since the last turn.
+    least: Block
+    # 1 or -1, or 0 before any clear move; the farthest y since the last turn, and the y of that turn.
     rising: Block
     extreme: Block
+    turned_at: Block
 
 
 class Ranges(Observer):
@@ -41,10 +45,18 @@ class Ranges(Observer):
 
 
 class Extrema(Ranges):
-    """With the extremes inside the steps too. `turns` counts those that stand out by the `prominence`."""
+    """With the extremes inside the steps too."""
 
-    record = ExtremaRecord
-    turns: Floats
+    def parts(self, system: System, runs: Runs) -> Parts:
+        return replace(super().parts(system, runs), kernels={AFTER_STEP: "extrema_kernel.locate"})
+
+
+class Turns(Observer):
+    """Counts the turns of each y that stand out by its `prominence`, and notes the `least` move between two."""
+
+    record = TurnRecord
+    count: Floats
+    least: Floats
 
     def __init__(self, prominence: Floats) -> None:
         self._prominence = prominence
@@ -52,11 +64,15 @@ class Extrema(Ranges):
     def parts(self, system: System, runs: Runs) -> Parts:
         zeros = np.zeros((system.n, 1))
         return Parts(
-            written={"low": runs.y, "high": runs.y, "turns": zeros},
-            given={"prominence": self._prominence, "extreme": runs.y, "rising": zeros},
-            kernels={AFTER_STEP: "extrema_kernel.locate"},
+            written={"turns": zeros, "least": zeros + np.inf},
+            given={
+                "prominence": self._prominence,
+                "extreme": runs.y,
+                "turned_at": zeros + np.nan,
+                "rising": zeros,
+            },
+            kernels={AFTER_STEP: "extrema_kernel.count_turns"},
         )
 
     def collect(self, rows: dict[str, Floats]) -> None:
-        super().collect(rows)
-        self.turns = rows["turns"]
+        self.count, self.least = rows["turns"], rows["least"]

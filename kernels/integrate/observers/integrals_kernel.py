@@ -11,11 +11,16 @@ def of_states(work: StateRecord, packs: int) -> None:
         p = pack(work, j)
         ok = accepted(work, p)
         for i in range(work.n):
-            a, b, c, d = cubic(work, i, p)
-            mean = spread(0.0)
-            for node, weight in GAUSS:
-                y = a + node * (b + node * (c + node * d))
-                mean += weight * (from_logarithm(y, work.constants[i, p]) if work.logarithmic[i] else y)
+            if work.logarithmic[i]:
+                a, b, c, d = cubic(work, i, p)
+                mean = spread(0.0)
+                for node, weight in GAUSS:
+                    mean += weight * from_logarithm(
+                        a + node * (b + node * (c + node * d)), work.constants[i, p]
+                    )
+            else:
+                bend = work.dt[p] * (1 / 12) * (work.slope[i, p] - work.trial_slope[i, p])
+                mean = 0.5 * (work.y[i, p] + work.trial[i, p]) + bend
             work.integral[i, p] += where(ok, mean * work.dt[p], 0.0)
 
 

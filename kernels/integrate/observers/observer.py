@@ -9,7 +9,8 @@ from bifsweep.kernels.integrate.workspace import Workspace
 from bifsweep.kernels.systems.system import System
 
 # Steps between two pauses: enough to make a pause cheap, and few enough that a finished lane idles little.
-CHUNK, SHORT_CHUNK = 16, 8
+# The long one is for segments of thousands of steps.
+LONG_CHUNK, CHUNK, SHORT_CHUNK = 48, 16, 8
 
 
 @dataclass
@@ -24,7 +25,7 @@ class Parts:
     # Kernels of (record, packs) by the moment at which they are called, named relative to this package. After
     # a step, `trial` is not yet accepted, and a kernel may refuse it.
     kernels: dict[int, str] = field(default_factory=dict)
-    chunk: int = CHUNK
+    chunk: int = LONG_CHUNK
 
 
 class Observer:

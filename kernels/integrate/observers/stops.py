@@ -63,5 +63,5 @@ class Switches(Observer):
         return Parts(
             given={"first": first, "every": abs(every)},
             values={"switches": len(first)},
-            kernels={BEFORE_CHUNK: "stops_kernel.pass_switches"},
+            kernels={BEFORE_CHUNK: "stops_kernel.pass_switches" if len(first) else "stops_kernel.set_clock"},
         )

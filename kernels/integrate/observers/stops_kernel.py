@@ -9,6 +9,7 @@ from bifsweep.kernels.integrate.workspace import RESCALING, Status
 from bifsweep.kernels.jit.codegen.vector import WIDTH
 from bifsweep.kernels.jit.lanes import (
     kernel,
+    pack,
     slot,
 )
 
@@ -32,6 +33,12 @@ def sample(work: SampleRecord, packs: int) -> None:
                 y = work.y[i, at] * RESCALING ** -work.depth[i, at]
                 work.samples[int(work.column[at]), index * work.n + i] = y
             work.sampled[at] += 1.0
+
+
+@kernel
+def set_clock(work: SwitchRecord, packs: int) -> None:
+    for j in range(packs):
+        work.y[work.n - 1, pack(work, j)] = work.t[pack(work, j)]
 
 
 @kernel

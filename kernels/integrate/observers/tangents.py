@@ -6,7 +6,7 @@ import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Floats
 from bifsweep.kernels.batch import Batch
-from bifsweep.kernels.integrate.observers.observer import SHORT_CHUNK, Observer, Parts
+from bifsweep.kernels.integrate.observers.observer import LONG_CHUNK, SHORT_CHUNK, Observer, Parts
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.workspace import AFTER_CHUNK, Workspace
 from bifsweep.kernels.jit.records import Block
@@ -33,8 +33,9 @@ class Renormalisation(Observer):
     # Of each vector, in e-foldings.
     growth: Floats
 
-    def __init__(self, tangents: Tangents, deflate: Bools) -> None:
-        self._columns, self._deflate = len(tangents.vectors), deflate
+    def __init__(self, tangents: Tangents, deflate: Bools, leading: bool = False) -> None:
+        """A `leading` vector does not shrink beside the flow's direction, so it needs few pauses."""
+        self._columns, self._deflate, self._leading = len(tangents.vectors), deflate, leading
 
     def parts(self, system: System, runs: Runs) -> Parts:
         return Parts(
@@ -42,7 +43,7 @@ class Renormalisation(Observer):
             given={"deflate": self._deflate},
             kernels={AFTER_CHUNK: "tangents_kernel.renormalise"},
             # In a longer chunk the vectors could fall into line.
-            chunk=SHORT_CHUNK,
+            chunk=LONG_CHUNK if self._leading else SHORT_CHUNK,
         )
 
     def collect(self, rows: dict[str, Floats]) -> None:

@@ -1,19 +1,16 @@
 """The kernel behind `tangents`."""
 
-import math
-
 from bifsweep.kernels.arrays import TINY
 from bifsweep.kernels.integrate.observers.tangents import RenormalisationRecord
 from bifsweep.kernels.integrate.workspace import Workspace
-from bifsweep.kernels.jit.codegen.vector import WIDTH
 from bifsweep.kernels.jit.lanes import (
     Lanes,
     Pack,
     from_row,
     kernel,
+    logarithm,
     pack,
     root,
-    slot,
     spread,
     where,
 )
@@ -41,11 +38,8 @@ def _gram_schmidt(work: RenormalisationRecord, index: int) -> None:
                 v[i, p] = where(work.weight[i, p] > 0.0, v[i, p] - share * u[i, p], 0.0)
         length = root(_dot(work, v, v, p)) + TINY
         for i in range(n):
-            v[i, p] = v[i, p] / length
-        work.error[p] = length
-        for lane in range(WIDTH):
-            at = slot(work, index * WIDTH + lane)
-            work.growth[column - 1, at] += math.log(work.error[at])
+            v[i, p] = v[i, p] * (1.0 / length)
+        work.growth[column - 1, p] += logarithm(length)
 
 
 @kernel

@@ -88,5 +88,6 @@ def slope_sum(weights: Weights) -> Any:
 def weighed(work: Workspace, i: int, p: Pack, error: Lanes) -> Lanes:
     """An error in row i over that row's scale."""
     if i < work.n and work.linear[i]:
-        return error / (larger(abs(work.y[i, p]), abs(work.trial[i, p])) + work.floor[i, p])
+        # The division need not wait for the error.
+        return error * (1.0 / (larger(abs(work.y[i, p]), abs(work.trial[i, p])) + work.floor[i, p]))
     return error * work.floor[i, p]

@@ -15,7 +15,7 @@ _LOG2_E = 1.4426950408889634
 # Constants in parts whose products with a small integer are exact.
 _LN2 = (0.6931471803691238, 1.9082149292705877e-10)
 _HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487111665e-21, 8.4784276603689e-32)
-_LARGEST_REDUCED_ANGLE = 1e6
+_LARGEST_REDUCED_ANGLE, _CREST = 1e6, 1 - 3 * 2.0**-53
 
 # A logarithmic state counts as at least e^FLOOR of its start, so products of two never turn subnormal.
 LOG_FLOOR = -345.0
@@ -27,11 +27,9 @@ _EXP = (0.5000000000000001, 0.16666666666666669, 0.041666666666624164, 0.0083333
         2.7620075879983367e-07, 2.5100375832561234e-08)
 _EXP_SHORT = (0.4999999999995511, 0.16666666666662586, 0.04166666678626573, 0.00833333334420298,
               0.0013888839110572009, 0.00019841224599656011, 2.4867870179687727e-05, 2.7617564785876086e-06)
-# (sin(r)/r - 1)/z and (cos(r) - 1 + z/2)/z^2 in z = r^2, on |r| <= pi/4
-_SIN = (-0.16666666666666666, 0.008333333333330948, -0.00019841269836758574, 2.755731610255244e-06,
-        -2.5051131845003624e-08, 1.5918129294866608e-10)
-_COS = (0.041666666666666664, -0.0013888888888887398, 2.480158729876569e-05, -2.7557317271729793e-07,
-        2.08761462684032e-09, -1.1382632425521717e-11)
+# (sin(r)/r - 1)/z in z = r^2, on |r| <= pi/2
+_SIN = (-0.16666666666666666, 0.008333333333333316, -0.00019841269841254974, 2.7557319219163234e-06,
+        -2.5052107616996175e-08, 1.6058977312463691e-10, -7.643970296785917e-13, 2.731444766828598e-15)
 # (atanh(s)/s - 1)/z in z = s^2, on |s| <= 0.172
 _ATANH = (0.3333333333333335, 0.19999999999949752, 0.14285714312987743, 0.1111110556739754,
           0.09091444562630861, 0.07665860800278021, 0.07308224842521703)
@@ -108,15 +106,16 @@ def _is_odd(n: Vec) -> Mask:
 
 
 def _sine(x: Vec, quarter_turns: float, name: str) -> Vec:
-    n = _nearest(x * (2 / pi))
-    r = x
+    """From the nearest zero, so that small values keep their digits."""
+    shifted = x * (1 / pi) + 0.5 * quarter_turns + _ROUND if quarter_turns else x * (1 / pi) + _ROUND
+    n, r = (shifted - _ROUND) * 2.0 - quarter_turns, x
     for part in _HALF_PI:
         r = r - n * part
     z = r * r
-    n = n + quarter_turns
-    near = _is_odd(n).choose(1.0 - 0.5 * z + z * z * _polynomial(z, _COS), r + r * z * _polynomial(z, _SIN))
-    # Bit 1 of n is the sign.
-    near = near.bitwise(("xor", (n + _ROUND).bitwise(("lshr", 1), ("shl", 63))))
+    near = r + r * z * (_SIN[0] + z * _polynomial(z, _SIN[1:]))
+    # At the crest, rounding must leave neither more than 1 nor less.
+    near = (abs(near) > _CREST).choose((r < 0.0).choose(-1.0, 1.0), near)
+    near = near.bitwise(("xor", shifted.bitwise(("shl", 63))))
     return _patched(near, abs(x) > _LARGEST_REDUCED_ANGLE, lambda: x.libm(name))
 
 

@@ -1,5 +1,6 @@
 """A graph to an LLVM function that evaluates it on packs of runs."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from llvmlite import ir
@@ -17,6 +18,19 @@ SIGNATURE = ir.FunctionType(ir.VoidType(), [POINTER, POINTER, POINTER, INT, INT,
 _LONGEST_BLOCK = 100
 # LLVM copies a loop's numbers to the stack before it starts, so equations with more are kept out of the loop.
 _MOST_HOISTED = 40
+_COSTS = {
+    "add": 1,
+    "sub": 1,
+    "mul": 1,
+    "neg": 1,
+    "abs": 1,
+    "min": 3,
+    "max": 3,
+    "choose": 3,
+    "heav": 3,
+    "div": 8,
+}
+_FUNCTION_COST = 25
 
 
 def emit(name: str, outputs: Sequence[Node], per_column: Sequence[Node]) -> str:
@@ -46,12 +60,18 @@ def emit(name: str, outputs: Sequence[Node], per_column: Sequence[Node]) -> str:
     return str(module)
 
 
+def instructions(roots: Sequence[Node]) -> int:
+    """Roughly."""
+    return sum(_COSTS.get(node.operation, _FUNCTION_COST) for node in in_order(roots) if node.arguments)
+
+
 def _define(function: ir.Function, outputs: Sequence[Node], per_column: Sequence[Node], looped: bool) -> None:
     for pointer in function.args[:3]:
         pointer.add_attribute("noalias")
     y, constants, out, packs, pitch, columns = function.args
     builder = ir.IRBuilder(function.append_basic_block())
-    summer = Summer(builder, in_order([*outputs, *per_column]))
+    nodes = in_order([*outputs, *per_column])
+    summer, uses = Summer(builder, nodes), Counter(x for node in nodes for x in node.arguments)
     inner = in_order(per_column)
     shared = [x for node in inner if "tangent" in node.reads for x in node.arguments]
     shared = [x for x in [*shared, *per_column] if "tangent" not in x.reads and x.arguments]
@@ -60,7 +80,7 @@ def _define(function: ir.Function, outputs: Sequence[Node], per_column: Sequence
         offset = builder.mul(pack, pitch)
         bases = {"y": builder.gep(y, [offset]), "constant": builder.gep(constants, [offset])}
         target = builder.gep(out, [offset])
-        writer = _Writer(builder, bases, summer)
+        writer = _Writer(builder, bases, summer, uses)
         writer.write(outputs, target)
         writer.compute(shared)
 
@@ -80,8 +100,10 @@ def _define(function: ir.Function, outputs: Sequence[Node], per_column: Sequence
 
 
 class _Writer:
-    def __init__(self, builder: ir.IRBuilder, bases: dict[str, ir.Value], summer: Summer) -> None:
-        self.builder, self.bases, self.summer = builder, bases, summer
+    def __init__(
+        self, builder: ir.IRBuilder, bases: dict[str, ir.Value], summer: Summer, uses: Counter[Node]
+    ) -> None:
+        self.builder, self.bases, self.summer, self.uses = builder, bases, summer, uses
         self.values: dict[Node, Vec] = {}
 
     def write(self, roots: Sequence[Node], target: ir.Value) -> None:
@@ -98,8 +120,9 @@ class _Writer:
                     self.summer.keep(value, self.value(value))
                 self.values[node] = self.summer.total(node, self.bases["constant"])
             else:
-                self.values[node] = OPERATIONS[node.operation](*map(self.value, node.arguments))
-            # A product must share a block with its sum to be fused with it.
+                value = OPERATIONS[node.operation](*map(self.value, node.arguments))
+                # A flux that leaves one state and enters another must be the same number in both.
+                self.values[node] = Vec(self.builder, value.value, rounded=self.uses[node] > 1)
             if node.operation != "mul" and len(self.builder.block.instructions) > _LONGEST_BLOCK:
                 self._start_block()
 

@@ -14,6 +14,8 @@ from bifsweep.kernels.jit.codegen.vector import DOUBLE, DOUBLES, INT, WIDTH, Vec
 # A node of this operation has weights and values as its arguments, in turn.
 WEIGHTED = "weighted_sum"
 _FEWEST = 16
+# A function of fewer operations than this is faster written out.
+_SMALLEST_FUNCTION = 2500
 # Partial sums that the CPU works on at once.
 _CHAINS = 4
 _WEIGHTS = ("number", "constant")
@@ -22,6 +24,8 @@ _WEIGHTS = ("number", "constant")
 def gather(roots: Sequence[Node]) -> list[Node]:
     """The same values, with long sums of one kind of weight as single nodes."""
     nodes = in_order(roots)
+    if len(nodes) < _SMALLEST_FUNCTION:
+        return list(roots)
     uses = Counter([*roots, *(x for node in nodes for x in node.arguments)])
     inner = {x for node in nodes if node.operation == "add" for x in node.arguments if uses[x] == 1}
     new: dict[Node, Node] = {}
@@ -65,9 +69,7 @@ class Summer:
             set[Node](),
         )
         self.buffer = builder.alloca(DOUBLE, len(values) * WIDTH + 1)
-        # This aligns the whole stack, so that no spilled vector straddles two cache lines.
         self.buffer.align = 64
-        builder.store_atomic(DOUBLE(0), self.buffer, "monotonic", 8)
 
     def missing(self, node: Node) -> list[Node]:
         return [x for x in dict.fromkeys(node.arguments[1::2]) if x not in self.stored]

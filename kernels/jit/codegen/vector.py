@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from llvmlite import ir
 
@@ -12,9 +12,6 @@ INT = ir.IntType(64)
 DOUBLES = ir.VectorType(DOUBLE, WIDTH)
 INTS = ir.VectorType(INT, WIDTH)
 FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
-
-# Fused multiply-add and nothing else of fast-math, which would hide NaN.
-_CONTRACT = ("contract",)
 
 
 def declare(builder: ir.IRBuilder, name: str, result: ir.Type, *arguments: ir.Type) -> ir.Function:
@@ -70,9 +67,31 @@ def _raw(x: Vec | float) -> ir.Value:
 def _arithmetic(instruction: str, reflected: bool = False) -> Callable[[Vec, Vec | float], Vec]:
     def operate(self: Vec, other: Vec | float) -> Vec:
         a, b = (_raw(other), self.value) if reflected else (self.value, _raw(other))
-        return Vec(self.builder, getattr(self.builder, instruction)(a, b, flags=_CONTRACT))
+        return Vec(self.builder, getattr(self.builder, instruction)(a, b))
 
     return operate
+
+
+def _sum(subtract: bool, reflected: bool = False) -> Callable[[Vec, Vec | float], Vec]:
+    """Products are fused with their sums here and not by LLVM, so no optimisation can change a result."""
+
+    def operate(self: Vec, other: Vec | float) -> Vec:
+        builder, a, b = self.builder, *((other, self) if reflected else (self, other))
+        if factors := _factors(b):
+            operands = builder.fneg(factors[0]) if subtract else factors[0], factors[1], _raw(a)
+        elif factors := _factors(a):
+            operands = factors[0], factors[1], builder.fneg(_raw(b)) if subtract else _raw(b)
+        else:
+            return Vec(builder, (builder.fsub if subtract else builder.fadd)(_raw(a), _raw(b)))
+        first, *others = (Vec(builder, value) for value in operands)
+        return first.intrinsic("fmuladd", *others)
+
+    return operate
+
+
+def _factors(x: Vec | float) -> Sequence[ir.Value]:
+    is_product = isinstance(x, Vec) and not x.rounded and getattr(x.value, "opname", "") == "fmul"
+    return _raw(x).operands if is_product else ()
 
 
 def _comparison(relation: str) -> Callable[[Vec, Vec | float], Mask]:
@@ -84,11 +103,12 @@ def _comparison(relation: str) -> Callable[[Vec, Vec | float], Mask]:
 class Vec:
     """A float for each lane. Comparisons with NaN are false."""
 
-    def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
-        self.builder, self.value = builder, value
+    def __init__(self, builder: ir.IRBuilder, value: ir.Value, rounded: bool = False) -> None:
+        """A product that is `rounded` is not fused with a sum."""
+        self.builder, self.value, self.rounded = builder, value, rounded
 
-    __add__, __radd__ = _arithmetic("fadd"), _arithmetic("fadd", True)
-    __sub__, __rsub__ = _arithmetic("fsub"), _arithmetic("fsub", True)
+    __add__, __radd__ = _sum(False), _sum(False, True)
+    __sub__, __rsub__ = _sum(True), _sum(True, True)
     __mul__, __rmul__ = _arithmetic("fmul"), _arithmetic("fmul", True)
     __truediv__, __rtruediv__ = _arithmetic("fdiv"), _arithmetic("fdiv", True)
     __lt__, __le__, __gt__, __ge__ = _comparison("<"), _comparison("<="), _comparison(">"), _comparison(">=")
