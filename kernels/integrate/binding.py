@@ -35,7 +35,7 @@ class Binding:
     """For the launches of one system that have the same method, blocks and observers."""
 
     def __init__(self, system: System, method: str, field: Program, rows: int, blocks: Sequence[str]) -> None:
-        """`blocks` are the driver's own."""
+        """`blocks` are the driver's own, with the tables of a stiff method."""
         self._system, self._field, self._rows, self._blocks = system, field, rows, blocks
         self._stepper = f"integrate.steppers.{method}.step"
         self._seconds, self._fused = 0.0, 0

@@ -51,7 +51,7 @@ def _end_chunk(work: Workspace, packs: int) -> None:
 
 @kernel
 def _load(work: Workspace, at: int, place: int) -> None:
-    column = int(work.queue[place])
+    column = work.queue[place]
     for row in range(work.kept):
         work.own[row, at] = work.table[row, column]
 

@@ -1,6 +1,7 @@
 """A launch of the driver: the table of runs that it works through, and the records that it is given."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -83,9 +84,17 @@ class Launch:
         system, n, rows, stepper = self._system, self._system.n, self._heights["y"], METHODS[method]
         passing = dict.fromkeys(("stop", "limit", "last_try", "dt", "error"), 1)
         passing |= {"floor": rows, "trial": max(rows, 2 * n), "trial_slope": rows}
-        passing |= {"stages": stepper.stages * rows, "scratch": stepper.implicit * 2 * n * (n + 1), "own": 0}
+        passing |= {"stages": stepper.stages * rows}
+        tables: dict[str, Any] = {}
+        if stepper.implicit:
+            tables = system.sparsity.tables | {"colours": system.sparsity.colours}
+            passing |= {"scratch": 2 * n * (tables["colours"] + 1)} | system.sparsity.heights
+        passing["own"] = 0
         heights, written = passing | self._heights, [self._rows[name] for name in self._written]
-        hooks, binding = np.zeros((len(self._observers), RECORD + 1)), self._binding(method, heights, passing)
+        hooks, binding = (
+            np.zeros((len(self._observers), RECORD + 1)),
+            self._binding(method, heights, (*passing, *tables)),
+        )
         fused = 0 if stepper.implicit else binding.fused_packs()
         packs = min(_MOST_PACKS, max(1, _CACHE_ROWS // sum(heights.values())), -(-len(queue) // WIDTH))
         work = Workspace(
@@ -110,7 +119,8 @@ class Launch:
             kept=len(self._table),
             first_written=written[0].start,
             end_written=written[-1].stop,
-            queue=queue.astype(float),
+            queue=queue,
+            **tables,
         )
         binding.run(work, hooks, self._observers, len(queue), bool(fused))
 
@@ -118,7 +128,7 @@ class Launch:
     def _field(self) -> Program:
         return ("difference" if self._system.jumps else "tangent") if self._columns else "field"
 
-    def _binding(self, method: str, heights: dict[str, int], passing: dict[str, int]) -> Binding:
+    def _binding(self, method: str, heights: dict[str, int], passing: Sequence[str]) -> Binding:
         kernels = (name for _, parts in self._observers for name in parts.kernels.values())
         known, key = self._system.bindings, (method, *heights.items(), *kernels)
         if key not in known:

@@ -23,6 +23,8 @@ _NEAR_THE_LIMIT = 0.5
 _PATIENCE = 3
 # A Rosenbrock step must be this many times longer than an explicit one to pay for itself.
 _WORTH = 2.5
+# With more states, the fastest rate is estimated from twice so many products with the Jacobian.
+_LARGEST_EXACT, _POWERS = 12, 8
 
 
 @dataclass
@@ -62,6 +64,18 @@ def _fastest_rate(system: System, runs: Runs, which: Ints) -> Floats:
     if not len(which):
         return np.empty(0)
     y, constants = runs.y[:, which], runs.constants[:, which]
+    if system.n > _LARGEST_EXACT:
+        return _by_powers(system, y, constants) + TINY
     jacobian = system.jacobian(system.coordinates.as_seen(y, constants), constants)
     jacobian = system.coordinates.jacobian(jacobian, system.slopes(y, constants))
     return np.nan_to_num(abs(eigenvalues(jacobian)).max(axis=0)) + TINY
+
+
+def _by_powers(system: System, y: Floats, constants: Floats) -> Floats:
+    """The mean growth of a vector in the later half of the products, which states' units hardly change."""
+    vector, growth = np.random.RandomState(0).uniform(-1, 1, (len(y), 1)) + 0 * y, []
+    for _ in range(2 * _POWERS):
+        vector = system.along(y, vector, constants)
+        growth.append(abs(vector).max(axis=0))
+        vector /= growth[-1]
+    return np.nan_to_num(np.exp(sum(map(np.log, growth[_POWERS:])) / _POWERS))

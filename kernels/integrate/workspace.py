@@ -2,7 +2,8 @@
 
 from enum import IntEnum
 
-from bifsweep.kernels.jit.records import Block, Matrix, Record
+from bifsweep.kernels.jit.records import Block, Indices, Matrix
+from bifsweep.kernels.linalg.sparsity import Factorisation
 
 # A linear state's true value is y / RESCALING^depth; see `underflow`.
 RESCALING = 2.0**128
@@ -19,10 +20,9 @@ class Status(IntEnum):
     STALLED = 4
 
 
-class Workspace(Record):
+class Workspace(Factorisation):
     """`n` rows hold a run's y, and each of `columns` tangent vectors adds as many: `rows` in all."""
 
-    n: int
     columns: int
     rows: int
     # Those of all packs. It is never fixed, so that loops over it stay rolled.
@@ -62,7 +62,7 @@ class Workspace(Record):
     first_written: int
     end_written: int
     # The columns of the table to work on.
-    queue: Matrix
+    queue: Indices
 
     # Rows that belong to a run. See `Runs` and `Tangents` for most.
     y: Block

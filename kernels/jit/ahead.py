@@ -12,6 +12,7 @@ from bifsweep.kernels.jit import cache
 _SHARE = (
     "integrate.driver.advance",
     "solvers.newton_kernel.search",
+    "linalg.qr_algorithm.decompose_all",
     "linalg.elimination.solve_all",
     "integrate.observers.crossings_kernel.note",
     "integrate.observers.extrema_kernel.locate",

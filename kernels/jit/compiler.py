@@ -22,7 +22,7 @@ WORD_READER = ir.FunctionType(INT, [INT.as_pointer()])
 # Numba's calling convention: (result, exception, record, count). Kernels raise nothing.
 KERNEL = ir.FunctionType(ir.IntType(32), [*WORD_READER.args * 3, INT])
 
-# Places in the header, each with its value or with the floats that it points at.
+# Places in the header, each with its value or with the numbers that it points at.
 Fixed = tuple[tuple[int, int | tuple[float, ...]], ...]
 
 
@@ -68,7 +68,7 @@ def optimise(module: llvm.ModuleRef, unroll: bool) -> None:
 
 
 def with_plain_stores(module: llvm.ModuleRef) -> str:
-    """Otherwise `a[i] = where(ok, new, a[i])` becomes a masked store, which takes AMD's CPUs ten times longer."""
+    """Otherwise `a[i] = where(ok, new, a[i])` becomes a masked store, ten times slower on AMD's CPUs."""
     return str(module).replace(f"store {DOUBLES} ", f"store volatile {DOUBLES} ")
 
 
@@ -83,7 +83,7 @@ def open_words(module: llvm.ModuleRef) -> list[int]:
 
 
 def readers(places: Mapping[int, int], fixed: Fixed, callees: Mapping[int, Sequence[str]]) -> str:
-    """For each word: its fixed value, a function that calls the `callees`, or what the header has at its place."""
+    """Each word is a fixed value, a function that calls its `callees`, or the header's at its place."""
     module, values = ir.Module(), dict(fixed)
     for place, found_at in places.items():
         function = ir.Function(module, WORD_READER, f"{WORD}{place}")
@@ -96,7 +96,8 @@ def readers(places: Mapping[int, int], fixed: Fixed, callees: Mapping[int, Seque
             # A header never changes, so LLVM may keep its words in registers across stores.
             word.set_metadata("invariant.load", module.add_metadata([]))
         elif isinstance(value, tuple):
-            table = ir.GlobalVariable(module, ir.ArrayType(DOUBLE, len(value)), f"table{place}")
+            kind = DOUBLE if isinstance(value[0], float) else INT
+            table = ir.GlobalVariable(module, ir.ArrayType(kind, len(value)), f"table{place}")
             table.linkage, table.global_constant = "private", True
             table.initializer = table.value_type(value)
             word = builder.ptrtoint(table, INT)

@@ -92,6 +92,10 @@ class _Matrix(_Value):
     storage = ir.LiteralStructType([POINTER, INT])
 
 
+class _Indices(_Value):
+    storage = INT.as_pointer()
+
+
 class _Record(_Value):
     storage = INT.as_pointer()
 
@@ -101,7 +105,13 @@ class _Record(_Value):
 
 
 LANES, MASK, PACK, BLOCK, MATRIX = _Lanes(), _Flags(), _Pack(), _Block(), _Matrix()
-_KINDS = {records.Block: BLOCK, records.Matrix: MATRIX, int: types.int64, float: types.float64}
+_KINDS = {
+    records.Block: BLOCK,
+    records.Matrix: MATRIX,
+    records.Indices: _Indices(),
+    int: types.int64,
+    float: types.float64,
+}
 
 
 def _word(builder: ir.IRBuilder, header: ir.Value, place: int) -> ir.Value:
@@ -116,6 +126,8 @@ def read_field(builder: ir.IRBuilder, record: Any, header: ir.Value, name: str) 
     if kind is records.Matrix:
         parts = builder.inttoptr(word, POINTER), _word(builder, header, place + 1)
         return cgutils.make_anonymous_struct(builder, parts)
+    if kind is records.Indices:
+        return builder.inttoptr(word, INT.as_pointer())
     if kind is records.Block:
         return builder.gep(builder.inttoptr(read_field(builder, record, header, "base"), POINTER), [word])
     return builder.bitcast(word, DOUBLE) if kind is float else word
@@ -221,7 +233,9 @@ def _locate(builder: ir.IRBuilder, signature: Any, values: list[ir.Value]) -> ir
 
 @type_callable(operator.getitem)
 def _type_read(context: Any) -> Callable[..., Any]:
-    return lambda a, index: _element(index) if a in (BLOCK, MATRIX) else None
+    return lambda a, index: (
+        _element(index) if a in (BLOCK, MATRIX) else types.int64 if isinstance(a, _Indices) else None
+    )
 
 
 @type_callable(operator.setitem)
@@ -234,6 +248,11 @@ def _type_write(context: Any) -> Callable[..., Any]:
 def _read(context: Any, builder: ir.IRBuilder, signature: Any, values: list[ir.Value]) -> ir.Value:
     pointer = _locate(builder, signature, values)
     return Vec.load(builder, pointer).value if signature.return_type == LANES else builder.load(pointer)
+
+
+@lower_builtin(operator.getitem, _Indices, types.Integer)
+def _read_index(context: Any, builder: ir.IRBuilder, signature: Any, values: list[ir.Value]) -> ir.Value:
+    return builder.load(builder.gep(values[0], [values[1]]))
 
 
 @lower_builtin(operator.setitem, _Block, types.Any, types.Any)

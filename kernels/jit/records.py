@@ -38,6 +38,13 @@ class Matrix(_Indexed):
     """A C-contiguous float array, as `matrix[row, column]`, or flat as `matrix[index]`."""
 
 
+class Indices(_Indexed):
+    """A flat array of int64, which kernels only read."""
+
+
+_ELEMENTS: dict[type, type] = {Matrix: np.float64, Indices: np.int64}
+
+
 def aligned(packs: int, rows: int) -> Floats:
     """Zeroed memory for blocks, aligned to cache lines."""
     size = packs * rows * WIDTH
@@ -62,7 +69,7 @@ def fields(record: Any) -> dict[str, tuple[int, type]]:
 
 
 class Record:
-    """Subclasses annotate their fields as `Block`, `Matrix`, `int` or `float`.
+    """Subclasses annotate their fields as `Block`, `Matrix`, `Indices`, `int` or `float`.
 
     Blocks are given by their heights and lie in one piece of memory. Matrices that a call does not use and
     numbers that are zero may be left out.
@@ -106,7 +113,7 @@ class Record:
         for name, value in values.items():
             place, kind = self._layout[name]
             if isinstance(value, np.ndarray):
-                assert kind is Matrix and value.dtype == np.float64 and value.flags.c_contiguous, name
+                assert value.dtype == _ELEMENTS[kind] and value.flags.c_contiguous, name
                 self._header[place : place + 2] = value.ctypes.data, value.shape[-1]
             else:
                 (self._header.view(np.float64) if kind is float else self._header)[place] = value
@@ -116,7 +123,7 @@ class Record:
         words, constants = self._header.tolist(), []
         for name in fixed:
             place, kind = self._layout[name]
-            value = tuple(np.ravel(self._values[name]).tolist()) if kind is Matrix else words[place]
+            value = tuple(np.ravel(self._values[name]).tolist()) if kind in _ELEMENTS else words[place]
             constants.append((place, value))
         return tuple(constants)
 
@@ -133,7 +140,7 @@ class Record:
     def part(
         self, path: str, fixed: Fixed, calls: Mapping[str, Sequence[Part]], earlier: Sequence["Record"] = ()
     ) -> Part:
-        """A kernel on this record, to be fused. An extension comes after the `earlier` ones and their parent."""
+        """A kernel on this record, to be fused. An extension follows its parent and the `earlier` ones."""
         own = len(earlier[0]._header) if earlier else 0
         shift = sum(len(record._header) - own for record in earlier)
         places = tuple((self._layout[name][0], tuple(parts)) for name, parts in calls.items())

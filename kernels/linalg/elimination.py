@@ -12,6 +12,7 @@ from bifsweep.kernels.jit.lanes import (
     Lanes,
     Pack,
     bits,
+    from_row,
     is_about,
     kernel,
     pack,
@@ -32,7 +33,7 @@ def _exchange(block: Block, first: int, second: int, mask: Flags, p: Pack) -> No
 @kernel
 def _bring_pivot(work: LinearSystem, k: int, p: Pack) -> Lanes:
     """Move the largest entry that is left to place (k, k), and return its size. NaN counts as largest."""
-    a, n, width = work.augmented, work.unknowns, work.unknowns + 1
+    a, n, width = work.augmented, work.unknowns, work.unknowns + work.sides
     best, row, column = spread(0.0), spread(k), spread(k)
     for i in range(k, n):
         for j in range(k, n):
@@ -53,7 +54,7 @@ def _bring_pivot(work: LinearSystem, k: int, p: Pack) -> Lanes:
 @kernel
 def eliminate(work: LinearSystem, p: Pack) -> None:
     """From `augmented`, which is spent, to the other blocks."""
-    a, n, width = work.augmented, work.unknowns, work.unknowns + 1
+    a, n, width = work.augmented, work.unknowns, work.unknowns + work.sides
     smallest, leftover, nullity = spread(math.inf), spread(0.0), spread(0.0)
     for k in range(n):
         work.order[k, p] = spread(k)
@@ -68,13 +69,15 @@ def eliminate(work: LinearSystem, p: Pack) -> None:
             factor = a[below + k, p] * inverse
             for j in range(k + 1, width):
                 a[below + j, p] -= factor * a[top + j, p]
-    for k in range(n - 1, -1, -1):
-        value = a[k * width + n, p]
-        for j in range(k + 1, n):
-            value -= a[k * width + j, p] * a[j * width + n, p]
-        value = a[k * width + n, p] = value * a[k * width + k, p]
-        for i in range(n):
-            work.solution[i, p] = where(is_about(work.order[k, p], i), value, work.solution[i, p])
+    for side in range(n, width):
+        solution = from_row(work.solution, (side - n) * n)
+        for k in range(n - 1, -1, -1):
+            value = a[k * width + side, p]
+            for j in range(k + 1, n):
+                value -= a[k * width + j, p] * a[j * width + side, p]
+            value = a[k * width + side, p] = value * a[k * width + k, p]
+            for i in range(n):
+                solution[i, p] = where(is_about(work.order[k, p], i), value, solution[i, p])
     work.smallest[p], work.leftover[p], work.nullity[p] = smallest, leftover, nullity
 
 

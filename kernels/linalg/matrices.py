@@ -8,15 +8,18 @@ from numpy.typing import NDArray
 
 from bifsweep.kernels.arrays import Complex, Floats
 from bifsweep.kernels.jit.records import Block, Matrix, Record
-from bifsweep.kernels.linalg import closed_form
+
+# Larger matrices overflow the cache, eight at a time.
+_LARGEST_IN_LANES = 64
 
 
 class LinearSystem(Record):
     """What `elimination.eliminate` works on. Unknowns whose pivots are under the threshold stay zero."""
 
     unknowns: int
+    sides: int
     threshold: float
-    # The matrix row by row, with the right-hand side as a last column.
+    # The matrix row by row, with its right-hand `sides` as further columns.
     augmented: Block
     order: Block
     solution: Block
@@ -26,9 +29,9 @@ class LinearSystem(Record):
     leftover: Block
 
     @staticmethod
-    def heights(n: int) -> dict[str, int]:
+    def heights(n: int, sides: int = 1) -> dict[str, int]:
         scalars = dict.fromkeys(("smallest", "nullity", "leftover"), 1)
-        return {"augmented": n * (n + 1), "order": n, "solution": n} | scalars
+        return {"augmented": n * (n + sides), "order": n, "solution": n * sides} | scalars
 
 
 class LinearSystems(LinearSystem):
@@ -37,13 +40,30 @@ class LinearSystems(LinearSystem):
     answers: Matrix
 
 
+class Eigenproblems(LinearSystem):
+    """For `qr_algorithm`."""
+
+    # A column for each matrix. The answers are the blocks from `values` to `sound`, and then the `solution`.
+    given: Matrix
+    answers: Matrix
+    # Real parts, then imaginary ones.
+    values: Block
+    basis: Block
+    sound: Block
+    matrix: Block
+    # The Schur form and its vectors, with a real and an imaginary row for each entry.
+    schur: Block
+    vectors: Block
+    rotations: Block
+
+
 def solve(a: Floats, b: Floats, threshold: float) -> tuple[Floats, Floats, Floats]:
     """(x, smallest pivot, leftover residual). Unknowns whose pivots are under the threshold stay zero."""
     n, count = b.shape
     given = np.ascontiguousarray(np.concatenate([a, b[:, None]], axis=1).reshape(n * (n + 1), count))
     answers = np.empty((n + 2, count))
     systems = LinearSystems(
-        1, LinearSystem.heights(n), unknowns=n, threshold=threshold, given=given, answers=answers
+        1, LinearSystem.heights(n), unknowns=n, sides=1, threshold=threshold, given=given, answers=answers
     )
     systems.run("linalg.elimination.solve_all", count)
     return answers[:n], answers[n], answers[n + 1]
@@ -70,10 +90,22 @@ def eigenvectors(a: Floats) -> tuple[Complex, Floats, Floats]:
 
     A complex pair takes two neighbouring columns, and the first has the positive imaginary part.
     """
-    if len(a) > closed_form.LARGEST:
+    n, count = a.shape[1:]
+    if n > _LARGEST_IN_LANES:
         return _by_lapack(a)
-    re, im, basis, inverse, sound = closed_form.decompose(a)
-    values = re + 1j * im
+    shown = {"values": 2 * n, "basis": n * n, "sound": 1}
+    heights = shown | {"matrix": n * n, "schur": 2 * n * n, "vectors": 2 * n * n, "rotations": 4 * n}
+    given, answers = (
+        np.ascontiguousarray(a).reshape(n * n, count),
+        np.empty((sum(shown.values()) + n * n, count)),
+    )
+    problems = Eigenproblems(
+        1, heights | LinearSystem.heights(n, n), unknowns=n, sides=n, given=given, answers=answers
+    )
+    problems.run("linalg.qr_algorithm.decompose_all", count)
+    re, im, basis, sound, inverse = np.split(answers, np.cumsum([n, n, n * n, 1]))
+    values, basis, inverse = re + 1j * im, basis.reshape(a.shape), inverse.reshape(a.shape).transpose(1, 0, 2)
+    sound = sound[0] > 0
     if not sound.all():
         values[:, ~sound], basis[..., ~sound], inverse[..., ~sound] = _by_lapack(a[..., ~sound])
     return values, basis, inverse

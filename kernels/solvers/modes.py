@@ -73,7 +73,7 @@ class Modes(Batch):
     def leading(self) -> Complex:
         return self.values[self.values.real.argmax(axis=0), np.arange(self.values.shape[1])]
 
-    def update(self, roots: Roots, absent: Bools) -> Ints:
+    def update(self, system: System, roots: Roots, constants: Floats, absent: Bools) -> Ints:
         """Find the modes of the equilibria that are new, and return their runs.
 
         An absent state gets a harmless mode of its own, and so does a conserved total.
@@ -86,7 +86,7 @@ class Modes(Batch):
             return new
         scale, present = scale[:, new], ~absent[:, new]
         weight = np.where(present, 1 / scale, 0.0)
-        matrix = weight[:, None] * roots.jacobian.take(new, axis=-1) * scale
+        matrix = weight[:, None] * system.jacobian(roots.x[:, new], constants[:, new])[:n, :n] * scale
         if not present.all():
             matrix = np.where(present[:, None] & present, matrix, 0.0)
         if roots.totals is not None:

@@ -13,13 +13,14 @@ from bifsweep.kernels.arrays import Bools, Floats
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.jit.records import Block, Matrix, stack_rows
 from bifsweep.kernels.linalg.matrices import LinearSystem
+from bifsweep.kernels.linalg.sparsity import Factorisation
 from bifsweep.kernels.solvers.totals import of_runs
 from bifsweep.kernels.systems.system import System
 
 # A scaled pivot under this has too few digits to be told from a conserved total's zero.
 _SINGULAR = 1e-12
 # A rate at a root is at most this share of its terms and of what a move by the scale would add to it.
-_RESIDUAL = 1e-8
+RESIDUAL = 1e-8
 # Where the Jacobian is singular, a small step does not show a root. The equations must then balance this
 # well.
 _IMBALANCE = 1e-4
@@ -27,14 +28,18 @@ _IMBALANCE = 1e-4
 _ON_THE_ROOT = 1e-9
 # A state under this share of its scale has few digits, if any.
 _FAR_UNDER = 1e-5
+# With fewer states, complete pivoting costs no more than sparse factors.
+_FEWEST_SPARSE = 8
 
 
-class Search(LinearSystem):
-    # All states; the clock stands still and is not among the unknowns.
-    n: int
+class Search(LinearSystem, Factorisation):
+    """The clock stands still, and is among the `n` states but not among the unknowns."""
+
     function: int
     damped: int
     has_totals: int
+    # Whether to try the sparse factors before complete pivoting.
+    sparse: int
     # A column for each run, with the `kept` rows from `x` on. The first `written` are written back.
     table: Matrix
     kept: int
@@ -42,10 +47,9 @@ class Search(LinearSystem):
 
     x: Block
     first_iterate: Block
-    rates: Block
-    term_size: Block
-    jacobian: Block
+    # Whether the steps came to an end, and whether the rates are then small.
     converged: Block
+    balanced: Block
     # Directions that the last step could not be solved for.
     singular: Block
 
@@ -59,6 +63,9 @@ class Search(LinearSystem):
     values: Block
     unsnapped: Block
     unit: Block
+    # The scaled Jacobian, in the places of its factors, and the right-hand side.
+    entries: Block
+    right: Block
 
 
 @dataclass
@@ -70,8 +77,6 @@ class Roots(Batch):
     singular: Bools
     x: Floats
     scale: Floats
-    # [row, column, run], without the clock.
-    jacobian: Floats
     # How far the first step missed, over the distance that it had to go: 0 for linear equations.
     miss: Floats
     # Those that stood in for equations, if any did.
@@ -97,8 +102,7 @@ def find_roots(
     The states that it marks stay positive and their rates count per capita, or most guesses would lose one.
     """
     (n, count), free = guess.shape, system.states
-    written = {"x": n, "first_iterate": free, "rates": free, "term_size": free, "jacobian": free * free}
-    written |= {"converged": 1, "singular": 1}
+    written = {"x": n, "first_iterate": free, "converged": 1, "balanced": 1, "singular": 1}
     options = {
         "positive": positive,
         "totals": None if totals is None else totals.reshape(free * (free + 1), count),
@@ -109,12 +113,17 @@ def find_roots(
     places, table = stack_rows(heights), np.empty((sum(heights.values()), count))
     for name, rows in (given | {"x": guess}).items():
         table[places[name]] = rows
-    passing = {"point": n * (2 + free), "values": n * (2 + free), "unsnapped": free, "unit": free}
+    sparsity = system.sparsity
+    passing = dict.fromkeys(("point", "values"), n * (2 + sparsity.colours)) | sparsity.heights
+    passing |= {"unsnapped": free, "unit": n, "entries": passing["factors"], "right": n}
     Search(
         1,
         heights | passing | LinearSystem.heights(free),
         n=n,
         unknowns=free,
+        sides=1,
+        colours=sparsity.colours,
+        sparse=free >= _FEWEST_SPARSE and positive is None and totals is None,
         threshold=_SINGULAR,
         function=system.address("linearisation"),
         damped=positive is not None,
@@ -122,12 +131,13 @@ def find_roots(
         table=table,
         kept=len(table),
         written=sum(written.values()),
+        **sparsity.tables,
     ).run("solvers.newton_kernel.search", count)
 
     out = {name: table[places[name]] for name in written}
-    x, jacobian, own = out["x"], out["jacobian"].reshape(free, free, count), scale[:free]
+    x, own = out["x"], scale[:free]
     converged = out["converged"][0] > 0
-    found = converged & _is_small(out["rates"], out["term_size"], jacobian, own)
+    found = converged & (out["balanced"][0] > 0)
     singular = out["singular"][0] > (own == 0).sum(axis=0)
     doubtful = np.flatnonzero(found & singular)
     if len(doubtful):
@@ -138,7 +148,7 @@ def find_roots(
     miss, way = (
         (abs(point - x[:free]) * weight).max(axis=0) for point in (out["first_iterate"], guess[:free])
     )
-    return Roots(converged, found, singular, x, scale, jacobian, miss / (way + _ON_THE_ROOT), totals)
+    return Roots(converged, found, singular, x, scale, miss / (way + _ON_THE_ROOT), totals)
 
 
 def roots_of_runs(
@@ -149,9 +159,7 @@ def roots_of_runs(
     roots = find_roots(system, guess, scale, constants, iterations, totals=of_runs(system, constants, scale))
     small = (roots.x != 0)[:n] & (abs(roots.x) < _FAR_UNDER * scale)[:n]
     if len(which := np.flatnonzero(roots.found & small.any(axis=0))):
-        which = which[
-            ~(system.imbalance(roots.x[:, which], constants[:, which])[:n] <= _RESIDUAL).all(axis=0)
-        ]
+        which = which[~(system.imbalance(roots.x[:, which], constants[:, which])[:n] <= RESIDUAL).all(axis=0)]
     if len(which):
         some, own = roots.take(which), scale[:, which]
         own[:n] = np.where(small[:, which], abs(some.x[:n]), own[:n])
@@ -159,9 +167,3 @@ def roots_of_runs(
         again.scale, again.miss = some.scale, some.miss
         roots.put(which, again)
     return roots
-
-
-def _is_small(rates: Floats, term_size: Floats, jacobian: Floats, scale: Floats) -> Bools:
-    """An infinite size or derivative, as of a square root at zero, allows nothing."""
-    sizes = np.concatenate([term_size[:, None], abs(jacobian) * scale], axis=1)
-    return (abs(rates) <= _RESIDUAL * sizes.max(axis=1, where=sizes < np.inf, initial=0.0)).all(axis=0)

@@ -1,5 +1,7 @@
 """A system of ordinary differential equations, as compiled functions."""
 
+from functools import cached_property
+
 import numpy as np
 
 from bifsweep.kernels.arrays import Floats, Ints, times
@@ -7,6 +9,7 @@ from bifsweep.kernels.jit import cache, generated
 from bifsweep.kernels.jit.codegen.emit import emit, instructions
 from bifsweep.kernels.jit.compiler import ENTRY
 from bifsweep.kernels.jit.fusion import Part
+from bifsweep.kernels.linalg.sparsity import Sparsity
 from bifsweep.kernels.systems.coordinates import Coordinates
 from bifsweep.kernels.systems.equations import Equations
 from bifsweep.kernels.systems.filippov import FREE, SLIDING
@@ -30,6 +33,10 @@ class Flow(System):
         self._members = [(k, i) for k, total in enumerate(equations.totals) for i, _ in total]
         self._addresses: dict[Program, int] = {}
         self.bindings = {}
+
+    @cached_property
+    def sparsity(self) -> Sparsity:
+        return Sparsity(self._programs.pattern())
 
     def constants(self, parameters: Floats, starts: Floats) -> Floats:
         constants, derived = np.ones((self._rows["pull"].stop, starts.shape[1])), self._rows["hoisted"].stop
@@ -83,13 +90,19 @@ class Flow(System):
     def imbalance(self, x: Floats, constants: Floats) -> Floats:
         return generated.call(self.address("imbalance"), x, constants, self.n)
 
-    def jacobian(self, x: Floats, constants: Floats) -> Floats:
-        n, count = x.shape
-        columns = np.zeros(((2 + n) * n, count))
-        columns[:n] = x
-        columns[2 * n :: n + 1] = 1.0
-        out = generated.call(self.address("linearisation"), columns, constants, len(columns), n)
-        return out[2 * n :].reshape(n, n, count).transpose(1, 0, 2)
+    def entries(self, x: Floats, constants: Floats) -> Floats:
+        n, sparsity = self.n, self.sparsity
+        columns = np.zeros(((2 + sparsity.colours) * n, x.shape[1]))
+        columns[:n], columns[2 * n :] = x, sparsity.seeds()[:, None]
+        out = generated.call(
+            self.address("linearisation"), columns, constants, len(columns), sparsity.colours
+        )
+        return sparsity.entries(out[2 * n :])
+
+    def along(self, y: Floats, vectors: Floats, constants: Floats) -> Floats:
+        return generated.call(self.address("tangent"), np.vstack([y, vectors]), constants, 2 * self.n, 1)[
+            self.n :
+        ]
 
     def forcing(self, t: Floats, h: Floats, constants: Floats, points: list[Floats]) -> Forcing:
         if not self.clock:

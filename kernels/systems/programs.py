@@ -3,8 +3,13 @@
 Each is a pair: its outputs, and the outputs for each tangent vector. See `codegen.emit`.
 """
 
+import functools
+import operator
 from collections.abc import Sequence
 
+import numpy as np
+
+from bifsweep.kernels.arrays import Bools
 from bifsweep.kernels.jit.codegen.calculus import directional, imbalance, term_size
 from bifsweep.kernels.jit.codegen.enclosure import remainders
 from bifsweep.kernels.jit.codegen.graph import Node, copied, fingerprint, in_order
@@ -18,6 +23,7 @@ Outputs = tuple[Sequence[Node], Sequence[Node]]
 
 # Above this many states, a written-out Jacobian seldom beats differentiating along each direction.
 _LARGEST_WRITTEN_JACOBIAN = 8
+_LARGEST_DENSE = 6
 # The distance of a finite-difference tangent, in units of its vector: far above the integration's error.
 _DIFFERENCE = 1e-5
 # The equations see a population no lower than `LOG_FLOOR`. So what it feeds has no digits under this share.
@@ -54,6 +60,20 @@ class Programs:
     def build(self, program: Program) -> Outputs:
         # A graph orders operands by their age, so in a shared one the code would depend on earlier programs.
         return getattr(_Builder(self._equations, copied(self._roots), self.rows), program)()
+
+    def pattern(self) -> Bools:
+        """Which rates depend on which states. Small models count as dense, and so share their kernels."""
+        n = len(self._equations.rates)
+        pattern = np.full((n, n), n <= _LARGEST_DENSE)
+        programs: tuple[Program, ...] = ("field", "linearisation") if n > _LARGEST_DENSE else ()
+        for program in programs:
+            rates, reads = self.build(program)[0][:n], dict[Node, int]()
+            for node in in_order(rates):
+                own = 1 << int(node.detail) if node.operation == "y" else 0
+                reads[node] = functools.reduce(operator.or_, map(reads.__getitem__, node.arguments), own)
+            packed = np.frombuffer(b"".join(reads[rate].to_bytes(n, "little") for rate in rates), np.uint8)
+            pattern |= np.unpackbits(packed.reshape(n, n), axis=1, count=n, bitorder="little") > 0
+        return pattern
 
 
 class _Builder:

@@ -7,9 +7,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from bifsweep.kernels.arrays import Bools, Floats, Ints
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.jit.fusion import Part
+from bifsweep.kernels.linalg.sparsity import Sparsity
 from bifsweep.kernels.systems.coordinates import Coordinates
 
 # Generated functions, which `programs` describes.
@@ -70,6 +73,11 @@ class System(ABC):
     def smooth(self) -> bool:
         return not (self.modes or self.jumps)
 
+    @property
+    @abstractmethod
+    def sparsity(self) -> Sparsity:
+        """Of the Jacobian, in x and in y."""
+
     @abstractmethod
     def constants(self, parameters: Floats, starts: Floats) -> Floats:
         """What stays fixed during each run."""
@@ -99,8 +107,12 @@ class System(ABC):
         """The share of its terms by which each equation fails to balance. See `calculus.imbalance`."""
 
     @abstractmethod
-    def jacobian(self, x: Floats, constants: Floats) -> Floats:
-        """The derivative of x'[i] by x[j], at [i, j, run]."""
+    def entries(self, x: Floats, constants: Floats) -> Floats:
+        """Those of the Jacobian of x' that the `sparsity` lists."""
+
+    @abstractmethod
+    def along(self, y: Floats, vectors: Floats, constants: Floats) -> Floats:
+        """The Jacobian of y' times a vector for each run."""
 
     @abstractmethod
     def forcing(self, t: Floats, h: Floats, constants: Floats, points: list[Floats]) -> Forcing:
@@ -125,6 +137,12 @@ class System(ABC):
     @abstractmethod
     def holding(self, constants: Floats) -> tuple[Ints, Floats]:
         """On how many surfaces such constants hold each run, and their `pull`."""
+
+    def jacobian(self, x: Floats, constants: Floats) -> Floats:
+        """The derivative of x'[i] by x[j], at [i, j, run]."""
+        matrix = np.zeros((self.n, self.n, x.shape[1]))
+        matrix[self.sparsity.rows, self.sparsity.columns] = self.entries(x, constants)
+        return matrix
 
     def growth_rates(self, y: Floats, constants: Floats) -> Floats:
         """x'/x, at any depth."""

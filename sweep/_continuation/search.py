@@ -175,8 +175,9 @@ def _solve_batch(sets: ParameterSets, guesses: Points) -> Points:
     # Against the states' sizes, the undamped method also makes zeros exact.
     sizes = sets.sizes[:, which]
     scale = np.where(populations, abs(x), np.maximum(abs(x), sizes))
-    roots = sets.field(which).roots(x, scale, _POLISHING_ITERATIONS, _totals(sets, which))
-    flat = ~roots.jacobian.any(axis=(0, 1)) & (abs(roots.x) > _FAR_OUT * sizes).any(axis=0)
+    field = sets.field(which)
+    roots = field.roots(x, scale, _POLISHING_ITERATIONS, _totals(sets, which))
+    flat = ~field.jacobian(roots.x).any(axis=(0, 1)) & (abs(roots.x) > _FAR_OUT * sizes).any(axis=0)
     on_face = (np.sign(roots.x) == np.sign(x))[sets.populations].all(axis=0)
     roots.x[sets.angles] = wrap(roots.x[sets.angles])
     return Points(which, roots.x).take(roots.found & ~flat & on_face)

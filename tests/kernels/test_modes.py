@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bifsweep.kernels.linalg.closed_form import decompose
+from bifsweep.kernels.linalg import matrices as module
 from bifsweep.kernels.linalg.matrices import eigenvectors
 
 COUNT = 2000
@@ -28,7 +28,7 @@ def quiet():
         yield
 
 
-@pytest.mark.parametrize("n", range(1, 6))
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 12])
 @pytest.mark.parametrize("kind", ["dense", "triangular", "stiff", "whole numbers"])
 def test_modes_match_lapack(kind, n):
     a = matrices(kind, n)
@@ -47,13 +47,14 @@ def test_modes_match_lapack(kind, n):
     np.testing.assert_allclose(product - np.eye(n), 0, atol=1e-9)
 
 
-@pytest.mark.parametrize("n", range(1, 5))
-def test_the_closed_form_serves_most_matrices_and_is_the_same_in_any_batch(n):
-    a = matrices("triangular", n)
-    together = decompose(a)
-    assert together[-1].mean() > 0.95
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 12])
+def test_the_lanes_serve_most_matrices_and_give_the_same_in_any_batch(n, monkeypatch):
+    a, refused, lapack = matrices("triangular", n), [], module._by_lapack
+    monkeypatch.setattr(module, "_by_lapack", lambda a: refused.append(a.shape[-1]) or lapack(a))
+    together = eigenvectors(a)
+    assert sum(refused) < 0.05 * COUNT
     for run in range(20):
-        for whole, alone in zip(together, decompose(a[..., run : run + 1]), strict=True):
+        for whole, alone in zip(together, eigenvectors(a[..., run : run + 1]), strict=True):
             np.testing.assert_array_equal(whole[..., run], alone[..., 0])
 
 

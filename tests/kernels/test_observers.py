@@ -42,7 +42,7 @@ def test_crossings():
     np.testing.assert_allclose(crossings.latest(np.arange(len(W)), 2)[:, -1], times, atol=1e-6)
 
 
-@pytest.mark.parametrize(("observer", "error"), [(Ranges(), 1e-2), (Extrema(np.full((3, 1), 0.1)), 1e-6)])
+@pytest.mark.parametrize(("observer", "error"), [(Ranges(), 1e-2), (Extrema(), 1e-6)])
 def test_ranges(observer, error):
     observe(observer)
     np.testing.assert_allclose([observer.low[:2], -observer.high[:2]], -1, atol=error)
@@ -62,5 +62,5 @@ def test_samples():
 
 
 def test_watching_changes_no_run():
-    alone, watched = observe(), observe(at_half(), Extrema(np.ones((3, 1))), StateIntegrals(), Contraction())
+    alone, watched = observe(), observe(at_half(), Extrema(), StateIntegrals(), Contraction())
     np.testing.assert_array_equal([alone.y, alone.peak], [watched.y, watched.peak])

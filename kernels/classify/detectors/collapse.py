@@ -28,10 +28,10 @@ def examine(seen: Observation, _: None = None) -> Response:
     asked = seen.open & seen.forcing.autonomous & gone.any(axis=0)
     if not asked.any():
         return Response()
-    singular = ~seen.roots.found | ~np.isfinite(seen.roots.jacobian).all(axis=(0, 1))
     resting = (stats.x_high - stats.x_low <= ARRIVED * stats.size)[:n]
-    which = np.flatnonzero(asked & singular & (gone | resting).all(axis=0))
-    if not len(which):
+    which = np.flatnonzero(asked & (gone | resting).all(axis=0))
+    smooth = np.isfinite(system.entries(seen.roots.x[:, which], seen.constants[:, which])).all(axis=0)
+    if not len(which := which[~(seen.roots.found[which] & smooth)]):
         return Response()
     runs, stats, gone = seen.runs.take(which), stats.take(which), gone[:, which]
     now, mean = system.growth_rates(runs.y, runs.constants)[:n], stats.growth_rates(system)[:n]

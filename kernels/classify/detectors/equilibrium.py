@@ -61,7 +61,7 @@ def at_the_start(system: System, runs: Runs, controls: Controls) -> Verdict:
     jacobian = system.jacobian(x, constants)[:n, :n]
     return Verdict(
         which,
-        describe(system, controls, constants, x, x[:n] == 0, jacobian, eigenvalues(jacobian), Evidence.START),
+        describe(system, controls, constants, x, x[:n] == 0, eigenvalues(jacobian), Evidence.START),
     )
 
 
@@ -92,8 +92,8 @@ def _leaks(system: System, roots: Roots, constants: Floats, modes: Modes) -> Boo
 def _judge(seen: Observation, near: Ints, memory: Memory) -> Verdict:
     system, n, modes, approach = seen.system, seen.system.states, memory.modes, memory.approach
     roots, stats = seen.roots.take(near), seen.stats.take(near)
-    root, absent = roots.x[:n], stats.absent[:n]
-    approach.distance[:, modes.update(roots, absent)] = np.nan
+    root, absent, constants = roots.x[:n], stats.absent[:n], seen.constants.take(near, axis=1)
+    approach.distance[:, modes.update(system, roots, constants, absent)] = np.nan
     growth, tiny = modes.values.real.max(axis=0), modes.tiny()
 
     zero, peak = root == 0, stats.peak[:n] + TINY
@@ -114,13 +114,13 @@ def _judge(seen: Observation, near: Ints, memory: Memory) -> Verdict:
 
     caught, tried = np.zeros(len(near), bool), np.flatnonzero((growth < -tiny) & ~arrived)
     if len(tried):
-        here = stats.x[:, tried], seen.constants.take(near[tried], axis=1)
+        here = stats.x[:, tried], constants.take(tried, axis=1)
         caught[tried] = captured(system, *here, roots.x[:, tried], modes.take(tried))
 
     stuck = arrived & (growth > tiny) & (growth * stats.duration > _PATIENCE) & there.all(axis=0)
     ends = stuck | ((growth <= tiny) & (caught | arrived | creeping))
     if len(slow := np.flatnonzero(ends & roots.singular)):
-        ends[slow] = ~_leaks(system, roots.take(slow), seen.constants[:, near[slow]], modes.take(slow))
+        ends[slow] = ~_leaks(system, roots.take(slow), constants[:, slow], modes.take(slow))
     done = np.flatnonzero(ends)
     # A region within the error of a multiple root shows no more than the power law does.
     firm = caught & (abs(stats.x[:n] - root) > ARRIVED * reference).any(axis=0)
@@ -134,10 +134,9 @@ def _judge(seen: Observation, near: Ints, memory: Memory) -> Verdict:
     found = describe(
         system,
         seen.controls,
-        seen.constants.take(near[done], axis=1),
+        constants.take(done, axis=1),
         roots.x,
         absent[:, done],
-        roots.jacobian,
         values,
         evidence,
         critical,

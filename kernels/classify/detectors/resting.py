@@ -21,7 +21,6 @@ def describe(
     constants: Floats,
     root: Floats,
     absent: Bools,
-    jacobian: Floats,
     values: Complex,
     evidence: Evidence | Ints,
     critical: Bools = np.False_,
@@ -37,7 +36,9 @@ def describe(
     for pattern in np.unique(left_out[:, again], axis=1).T if len(again) else ():
         runs, kept = again[(left_out[:, again] == pattern[:, None]).all(axis=0)], np.flatnonzero(~pattern)
         values[:, runs] = np.nan
-        values[: len(kept), runs] = eigenvalues(jacobian[np.ix_(kept, kept, runs)])
+        values[: len(kept), runs] = eigenvalues(
+            system.jacobian(root[:, runs], constants[:, runs])[np.ix_(kept, kept)]
+        )
     if system.modes:
         # A run comes back to a surface on which it slides in a finite time, so that mode has no rate.
         held, pull = system.holding(constants)

@@ -80,7 +80,6 @@ def examine(seen: Observation, _: None = None) -> Response:
         runs.constants[:, done],
         roots.x,
         stats.absent[:n, done],
-        roots.jacobian,
         values,
         Evidence.WEAK_FOCUS,
     )
@@ -115,7 +114,7 @@ def _find_focus(system: System, runs: Runs, stats: Statistics, outward: Bools) -
     inside = ((stats.x_low <= roots.x) & (roots.x <= stats.x_high) | (roots.x == 0))[:n]
     which = np.flatnonzero(roots.found & inside.all(axis=0))
     roots, modes = roots.take(which), Modes.none(system, len(which))
-    modes.update(roots, stats.absent[:n, which])
+    modes.update(system, roots, runs.constants[:, which], stats.absent[:n, which])
     growths = modes.values.real * (2 * np.pi / abs(modes.leading().imag))
     growth = growths.max(axis=0)
     slow = (abs(growth) > _CRITICAL) & (abs(growth) < np.where(outward[which], _SLOW_OUTWARD, _SLOW_INWARD))

@@ -52,7 +52,7 @@ class Extrema(Ranges):
 
 
 class Turns(Observer):
-    """Counts the turns of each y that stand out by its `prominence`, and notes the `least` move between two."""
+    """The `count` of each y's turns that stand out by its `prominence`, and the `least` move between two."""
 
     record = TurnRecord
     count: Floats

@@ -9,6 +9,7 @@ from bifsweep.kernels.integrate.steppers.tools import weighed
 from bifsweep.kernels.integrate.workspace import Workspace
 from bifsweep.kernels.jit.lanes import evaluate, from_row, kernel, larger, pack, spread, where
 from bifsweep.kernels.jit.records import Block
+from bifsweep.kernels.linalg.sparse_lu import factorise, substitute
 
 _GAMMA = 0.25
 _STAGES = 6
@@ -30,56 +31,36 @@ _NUDGE = 1e-5
 
 
 @kernel
-def _factorise(work: Workspace, packs: int) -> Block:
-    """LU factors of 1/(gamma h) - J, column after column, with the pivots inverted.
-
-    Lanes cannot pivot apart. A poor pivot spoils the error estimate, and a shorter step mends both.
-    """
+def _factorise(work: Workspace, packs: int) -> None:
+    """Of 1/(gamma h) - J. A poor pivot spoils the error estimate, and a shorter step mends both."""
     n = work.n
-    point, out = work.scratch, from_row(work.scratch, n * (n + 1))
-    lu = from_row(out, n)
+    point, out = work.scratch, from_row(work.scratch, n * (work.colours + 1))
     for j in range(packs):
         p = pack(work, j)
         for i in range(n):
             point[i, p] = work.y[i, p]
-            point[n + i * (n + 1), p] = 1.0
-    evaluate(work, work.jacobian, point, out, packs, n)
+            point[n + work.colour[i] * n + i, p] = 1.0
+    evaluate(work, work.jacobian, point, out, packs, work.colours)
     for j in range(packs):
         p = pack(work, j)
-        shift = 1.0 / (_GAMMA * where(work.dt[p] > 0.0, work.dt[p], 1.0))
-        for i in range(n * n):
+        for entry in range(work.first[n]):
+            value = out[n + work.source[entry], p] if work.source[entry] >= 0 else spread(0.0)
             # An infinite derivative, as of a square root at 0, leaves that entry to the explicit part.
-            lu[i, p] = where(abs(lu[i, p]) < 1e300, -lu[i, p], 0.0)
+            work.factors[entry, p] = where(abs(value) < 1e300, -value, 0.0)
+        shift = 1.0 / (_GAMMA * where(work.dt[p] > 0.0, work.dt[p], 1.0))
         for k in range(n):
-            pivot = 1.0 / (lu[k * n + k, p] + shift)
-            lu[k * n + k, p] = pivot
-            for i in range(k + 1, n):
-                lu[k * n + i, p] = lu[k * n + i, p] * pivot
-            for column in range(k + 1, n):
-                top = lu[column * n + k, p]
-                for i in range(k + 1, n):
-                    lu[column * n + i, p] -= lu[k * n + i, p] * top
-    return lu
+            work.factors[work.pivot[k], p] += shift
+        factorise(work, p)
 
 
 @kernel
-def _solve(work: Workspace, lu: Block, b: Block, packs: int) -> None:
-    n = work.n
+def _solve(work: Workspace, b: Block, packs: int) -> None:
     for j in range(packs):
-        p = pack(work, j)
-        for k in range(n):
-            x = b[k, p]
-            for i in range(k + 1, n):
-                b[i, p] -= lu[k * n + i, p] * x
-        for k in range(n - 1, -1, -1):
-            x = b[k, p] * lu[k * n + k, p]
-            b[k, p] = x
-            for i in range(k):
-                b[i, p] -= lu[k * n + i, p] * x
+        substitute(work, b, pack(work, j))
 
 
 @kernel
-def _solve_tangents(work: Workspace, lu: Block, k: Block, packs: int) -> None:
+def _solve_tangents(work: Workspace, k: Block, packs: int) -> None:
     """The tangent equations depend on y as well, and that block of the Jacobian comes from a difference."""
     for j in range(packs):
         p = pack(work, j)
@@ -91,13 +72,13 @@ def _solve_tangents(work: Workspace, lu: Block, k: Block, packs: int) -> None:
         for i in range(work.n, work.rows):
             k[i, p] += (work.trial_slope[i, p] - work.slope[i, p]) * (1 / _NUDGE)
     for column in range(1, work.columns + 1):
-        _solve(work, lu, from_row(k, column * work.n), packs)
+        _solve(work, from_row(k, column * work.n), packs)
 
 
 @kernel
 def step(work: Workspace, packs: int) -> None:
     rows, stages = work.rows, work.stages
-    lu = _factorise(work, packs)
+    _factorise(work, packs)
     slope = work.slope
     for s in range(_STAGES):
         k = from_row(stages, s * rows)
@@ -109,9 +90,9 @@ def step(work: Workspace, packs: int) -> None:
                 for earlier in range(s):
                     total += _C_FLAT[s * _STAGES + earlier] * stages[earlier * rows + i, p]
                 k[i, p] = where(work.dt[p] > 0.0, slope[i, p] + total * per_time, 0.0)
-        _solve(work, lu, k, packs)
+        _solve(work, k, packs)
         if work.columns:
-            _solve_tangents(work, lu, k, packs)
+            _solve_tangents(work, k, packs)
         for j in range(packs):
             p = pack(work, j)
             for i in range(rows):
