@@ -15,8 +15,11 @@ sys.path.append(str(Path(__file__).parents[1]))
 from crashes import billion, kills
 from stopwatch import Figure, parser_of, report
 from throughput import cores, growth, million, overhead, tasks
+from workstation import workstation
 
-PARTS = {part.__name__: part for part in (kills, billion, growth, million, overhead, cores, tasks)}
+PARTS = {
+    part.__name__: part for part in (kills, billion, growth, million, overhead, cores, tasks, workstation)
+}
 
 
 def figures(parts: list[str], size: float) -> Iterator[Figure]:

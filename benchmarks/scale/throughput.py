@@ -66,16 +66,16 @@ def overhead(folder: Path, size: float) -> Iterator[Figure]:
 
 
 def cores(folder: Path, size: float) -> Iterator[Figure]:
-    axes = lemur_axes(side_for(400_000 * size))
-    _sweep(folder, lemur_axes(60))
-    yield _speed_up("threads", lambda count: _sweep(folder, axes, workers=count))
+    axes = lemur_axes(side_for(1e6 * size))
+    _sweep(folder, lemur_axes(150))
+    yield _speed_up("cores", lambda count: _sweep(folder, axes, workers=count))
 
     def on_processes(count: int) -> float:
         with _workers(folder, count) as client:
             _sweep(folder, lemur_axes(150), client=client)
             return _sweep(folder, axes, client=client)
 
-    yield _speed_up("worker processes", on_processes)
+    yield _speed_up("workers of a cluster", on_processes)
 
 
 def tasks(folder: Path, size: float) -> Iterator[Figure]:
@@ -105,7 +105,7 @@ def _sweep(folder: Path, axes: dict[str, Any], **where: Any) -> float:
 def _speed_up(kind: str, seconds: Callable[[int], float]) -> Figure:
     one, two = in_turn({count: partial(seconds, count) for count in (1, 2)}, rounds=3).values()
     measured = f"{one:.1f} s / {two:.1f} s = {one / two:.2f}"
-    return Figure(f"two {kind} against one, lemur map", measured, "at least 1.8", one >= 1.8 * two)
+    return Figure(f"two {kind} against one, lemur map", measured, "at least 1.85", one >= 1.85 * two)
 
 
 @contextmanager

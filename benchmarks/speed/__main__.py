@@ -14,7 +14,18 @@ sys.path.append(str(Path(__file__).parents[1]))
 
 from stopwatch import Figure, parser_of, report
 
-PARTS = ("startup", "regime_map", "precision", "rk4", "lyapunov", "stiff")
+PARTS = (
+    "startup",
+    "regime_map",
+    "precision",
+    "step",
+    "rk4",
+    "chaos",
+    "lyapunov",
+    "stiff",
+    "networks",
+    "sparse",
+)
 
 
 def figures(parts: list[str], picture: Path) -> Iterator[Figure]:

@@ -40,5 +40,8 @@ def measure() -> Iterator[Figure]:
     ratio = matched / times["ours"]
     measured = f"{ratio:.0f} times; {times['ours'] * 1e3:.1f} against {matched * 1e3:.0f} ms a cell"
     yield Figure(
-        f"Lyapunov exponent to {errors['ours']:.3f}, against pynamicalsys", measured, "10 times", ratio >= 10
+        f"Lyapunov exponent to {errors['ours']:.3f}, against pynamicalsys (extrapolated)",
+        measured,
+        "10 times",
+        ratio >= 10,
     )

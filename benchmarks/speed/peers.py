@@ -5,12 +5,12 @@ A builder takes a workload and returns a function from (cells, tolerance) to fin
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numba
 import numpy as np
-from scipy.integrate import RK45, odeint, solve_ivp
+from scipy.integrate import RK45, ode, odeint
 from workloads import COMMUNITY, INTERACTIONS, Array, Workload
 
 import bifsweep
@@ -26,20 +26,24 @@ def ours(work: Workload) -> Solver:
     return solve
 
 
-def heyoka_system(work: Workload) -> list[tuple[Any, Any]]:
+def heyoka_system(work: Workload, logarithmic: Sequence[int] = ()) -> list[tuple[Any, Any]]:
     import heyoka
 
-    states = [heyoka.expression(f"s{i}") for i in range(len(work.start))]
-    out = list(states)
+    variables = [heyoka.expression(f"s{i}") for i in range(len(work.start))]
+    states, out = [heyoka.exp(s) if i in logarithmic else s for i, s in enumerate(variables)], list(variables)
     work.rates(heyoka.exp)(states, heyoka.par, out)
-    return list(zip(states, out, strict=True))
+    for i in logarithmic:
+        # SymPy cancels the state from its own rate.
+        out[i] = heyoka.from_sympy(heyoka.to_sympy(out[i] / states[i]))
+    return list(zip(variables, out, strict=True))
 
 
-def heyoka_batch(work: Workload) -> Solver:
+def heyoka_batch(work: Workload, logarithms: bool = False) -> Solver:
     import heyoka
 
     heyoka.llvm_state.set_diskcache_enabled(False)
-    system, width, n = heyoka_system(work), heyoka.recommended_simd_size(), len(work.start)
+    logs = list(work.logarithmic) * logarithms
+    system, width, n = heyoka_system(work, logs), heyoka.recommended_simd_size(), len(work.start)
 
     @functools.cache
     def integrator(tolerance: float) -> Any:
@@ -48,12 +52,14 @@ def heyoka_batch(work: Workload) -> Solver:
     def solve(cells: Array, tolerance: float) -> Array:
         taylor, final = integrator(tolerance), np.empty((len(cells), n))
         start = work.start[:, None]
+        start[logs] = np.log(start[logs])
         for first in range(0, len(cells), width):
             taylor.set_time(0.0)
             taylor.state[:], taylor.pars[:] = start, cells[first : first + width].T
             # At a loose tolerance a population can turn negative and run into a pole.
             taylor.propagate_until(float(work.t_end), max_steps=20_000)
             final[first : first + width] = taylor.state.T
+        final[:, logs] = np.exp(final[:, logs])
         return final
 
     return solve
@@ -118,25 +124,62 @@ def pynamicalsys_rk4(work: Workload) -> Solver:
     return solve
 
 
-def scipy_ivp(work: Workload, method: str = "DOP853") -> Solver:
+def scipy_dop853(work: Workload) -> Solver:
+    """Through `ode`, whose loop is compiled, unlike that of `solve_ivp`."""
     field = compiled_field(work)
 
     def solve(cells: Array, tolerance: float) -> Array:
-        options = {"method": method, "rtol": tolerance, "atol": tolerance * 1e-3 * work.scale}
+        solver = ode(field).set_integrator("dop853", rtol=tolerance, atol=tolerance * 1e-3, nsteps=10**7)
         return np.array(
-            [solve_ivp(field, (0, work.t_end), work.start, args=(p,), **options).y[:, -1] for p in cells]
+            [solver.set_initial_value(work.start).set_f_params(p).integrate(work.t_end) for p in cells]
         )
 
     return solve
 
 
-def scipy_odeint(work: Workload) -> Solver:
+def scipy_odeint(work: Workload, jacobian: Callable[[float, Array, Array], Array] | None = None) -> Solver:
     """LSODA with its whole loop in compiled code."""
     field = compiled_field(work)
 
     def solve(cells: Array, tolerance: float) -> Array:
         options = {"rtol": tolerance, "atol": tolerance * 1e-3 * work.scale, "tfirst": True, "mxstep": 10**7}
-        return np.array([odeint(field, work.start, [0, work.t_end], (p,), **options)[-1] for p in cells])
+        return np.array(
+            [odeint(field, work.start, [0, work.t_end], (p,), jacobian, **options)[-1] for p in cells]
+        )
+
+    return solve
+
+
+def antimony_of(keys: Mapping[str, Any]) -> str:
+    """From the keys of a model file."""
+    lines = [f"{name}' = {rate}" for name, rate in keys["equations"].items()]
+    return "\n".join(lines + [f"{name} = {x}" for name, x in (keys["initial"] | keys["parameters"]).items()])
+
+
+def roadrunner_of(text: str) -> Any:
+    import antimony
+    import roadrunner
+
+    assert antimony.loadAntimonyString(text) >= 0, antimony.getLastError()
+    return roadrunner.RoadRunner(antimony.getSBMLString(antimony.getMainModuleName()))
+
+
+def roadrunner_cvode(work: Workload) -> Solver:
+    model = work.model
+    runner = roadrunner_of(
+        antimony_of({key: dict(getattr(model, key)) for key in ("equations", "initial", "parameters")})
+    )
+    runner.timeCourseSelections = list(model.states)
+
+    def solve(cells: Array, tolerance: float) -> Array:
+        runner.integrator.relative_tolerance, final = tolerance, []
+        runner.integrator.absolute_tolerance = tolerance * 1e-3 * np.min(work.scale)
+        for p in cells:
+            runner.reset()
+            for name, value in zip(model.parameters, p, strict=True):
+                runner[name] = value
+            final.append(np.array(runner.simulate(0, work.t_end, 2))[-1])
+        return np.array(final)
 
     return solve
 

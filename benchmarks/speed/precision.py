@@ -15,10 +15,12 @@ from workloads import AXON, COMMUNITY, LEMUR, LORENZ, Array, Workload
 CONTESTANTS = {
     "bifsweep": (peers.ours, 8192),
     "heyoka": (peers.heyoka_batch, 1024),
+    "heyoka in logarithms": (partial(peers.heyoka_batch, logarithms=True), 1024),
     "diffrax": (peers.diffrax_vmap, 128),
     "scalar Numba": (peers.scalar_numba, 256),
     "pynamicalsys": (peers.pynamicalsys_rk4, 16),
-    "SciPy": (peers.scipy_odeint, 32),
+    "SciPy LSODA": (peers.scipy_odeint, 32),
+    "SciPy DOP853": (peers.scipy_dop853, 32),
 }
 TOLERANCES = [10.0**-k for k in range(4, 14)]
 # Errors are taken on this many cells at most.
@@ -61,7 +63,10 @@ def measure(picture: Path) -> Iterator[Figure]:
     canvas = Canvas(figsize=(9, 6.5), layout="constrained")
     for work, ax in zip((LEMUR, LORENZ, AXON, COMMUNITY), canvas.subplots(2, 2).flat, strict=True):
         errors = (1e-6, 1e-9) if work is LEMUR else (1e-6,)
-        found = curves(work, CONTESTANTS, peers.heyoka_batch(work)(work.cells(CHECKED), 1e-16), errors[-1])
+        entered = {
+            name: entry for name, entry in CONTESTANTS.items() if work.logarithmic or "logar" not in name
+        }
+        found = curves(work, entered, peers.heyoka_batch(work)(work.cells(CHECKED), 1e-16), errors[-1])
         for error in errors:
             times = {name: curve.time_at(error) * 1e6 for name, curve in found.items()}
             best = min(time for name, time in times.items() if name != "bifsweep") / times["bifsweep"]
@@ -79,9 +84,10 @@ def measure(picture: Path) -> Iterator[Figure]:
         compiling = ", ".join(f"{name} {curve.compile_time:.1f}" for name, curve in found.items())
         yield Figure(f"{work.name}, first call", f"seconds of compiling: {compiling}")
         for name, curve in found.items():
-            style = {"color": "black", "linewidth": 2.2} if name == "bifsweep" else {}
+            style = {"color": f"C{list(CONTESTANTS).index(name) - 1}"}
+            style = {"color": "black", "linewidth": 2.2} if name == "bifsweep" else style
             ax.loglog(curve.errors, np.array(curve.times) * 1e6, "o-", markersize=3, label=name, **style)
         ax.set(title=f"{work.name}, to t = {work.t_end}", xlabel="99th-percentile error", ylabel="µs a run")
         ax.set_xlim(1e-2, errors[-1] / 30)
-    canvas.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=len(CONTESTANTS))
+    canvas.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     canvas.savefig(picture, dpi=100)

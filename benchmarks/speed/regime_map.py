@@ -88,5 +88,5 @@ def measure() -> Iterator[Figure]:
     cell, baseline = times["ours"] / (len(ROWS["v5"]) * len(ROWS["v11"])), times["usual"] / CHECKED
     measured = f"{baseline / cell:.1f} times; {cell * 1e6:.0f} against {baseline * 1e6:,.0f} µs a cell"
     yield Figure(
-        "lemur map against the usual method with heyoka", measured, "30 times", baseline >= 30 * cell
+        "lemur map against the usual method with heyoka", measured, "50 times", baseline >= 50 * cell
     )

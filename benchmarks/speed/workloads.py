@@ -1,6 +1,6 @@
 """The models, once as bifsweep's users type them and once as functions for the peers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +23,8 @@ class Workload:
     t_end: float
     # What an error in each state is measured against.
     scale: Array | float = 1.0
+    # States whose equation is a multiple of themselves, which an expert might integrate in logarithms.
+    logarithmic: Sequence[int] = ()
 
     @property
     def start(self) -> Array:
@@ -63,6 +65,13 @@ def _lorenz(exp: Any) -> Callable[[Any, Any, Any], None]:
         out[0] = 10.0 * (s[1] - s[0])
         out[1] = s[0] * (p[0] - s[2]) - s[1]
         out[2] = s[0] * s[1] - 8 / 3 * s[2]
+
+    return rates
+
+
+def _rossler(exp: Any) -> Callable[[Any, Any, Any], None]:
+    def rates(s: Any, p: Any, out: Any) -> None:
+        out[0], out[1], out[2] = -s[1] - s[2], s[0] + p[0] * s[1], 0.2 + s[2] * (s[0] - p[1])
 
     return rates
 
@@ -110,7 +119,12 @@ def _community(exp: Any) -> Callable[[Any, Any, Any], None]:
 
 
 LEMUR = Workload(
-    "lemur web", bifsweep.load_model("lemur_web"), lemur_rates, {"v5": (0.5, 4), "v11": (0.1, 2.5)}, 500
+    "lemur web",
+    bifsweep.load_model("lemur_web"),
+    lemur_rates,
+    {"v5": (0.5, 4), "v11": (0.1, 2.5)},
+    500,
+    logarithmic=(2, 3),
 )
 LORENZ = Workload(
     "Lorenz",
@@ -122,6 +136,17 @@ LORENZ = Workload(
     _lorenz,
     {"rho": (10, 40)},
     10,
+)
+ROSSLER = Workload(
+    "Rössler",
+    bifsweep.Model(
+        equations={"x": "-y - z", "y": "x + a*y", "z": "0.2 + z*(x - c)"},
+        parameters={"a": 0.2, "c": 5.7},
+        initial={"x": 1, "y": 1, "z": 1},
+    ),
+    _rossler,
+    {"a": (0.1, 0.35), "c": (2, 10)},
+    100,
 )
 AXON = Workload(
     "Hodgkin-Huxley",
@@ -155,6 +180,7 @@ COMMUNITY = Workload(
     _community,
     {"r": (0.5, 2), "c": (0.2, 1.5)},
     100,
+    logarithmic=range(SPECIES),
 )
 ROBERTSON = Workload(
     "Robertson",

@@ -1,6 +1,7 @@
 """The runs that have no label yet, with all that is remembered about them."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -16,19 +17,16 @@ from bifsweep.kernels.systems.system import System
 
 # The steps of the first segment, and of later ones unless this share of the steps so far is more. So a run
 # goes on for at most a third longer than it has to, and the detectors cost a fraction of its steps.
-_FIRST, _SHORTEST, _GROWTH = 480, 352, 0.35
+_FIRST, _SHORTEST, _GROWTH = 480, 336, 0.35
 # Crossings that are carried from one segment to the next, and the fewest steps that are expected between two.
 REMEMBERED, _STEPS_FOR_A_CROSSING = 6, 24
-_LONG_MEMORY = 4096
+_USUAL_MEMORY, _LONG_MEMORY = 2 * MOST_CROSSINGS + 1, 4096
 # Floats of crossings that one part may hold, and runs whose arrays stay in the CPU's cache.
-_RING_FLOATS, _LARGEST_PART = 2_000_000, 8192
+_RING_FLOATS, _LARGEST_PART = 4_000_000, 8192
 
 
 class Memories(Batch):
     """Each detector's own batch, under its name."""
-
-    def __init__(self, batches: dict[str, Batch]) -> None:
-        vars(self).update(batches)
 
 
 @dataclass
@@ -55,7 +53,7 @@ class ActiveSet(Batch):
     irregular_steps: Floats
 
     @classmethod
-    def start(cls, system: System, runs: Runs, method: str, memories: Memories) -> Self:
+    def start(cls, system: System, runs: Runs, method: str) -> Self:
         count, stiffness = len(runs), Stiffness.start(runs, method)
         return cls(
             cell=np.arange(count),
@@ -63,7 +61,7 @@ class ActiveSet(Batch):
             section=Section.nowhere(count),
             earlier=np.full((REMEMBERED, system.n + 1, count), np.nan),
             stiffness=stiffness,
-            memories=memories,
+            memories=Memories(),
             pause_at=np.full(count, np.inf),
             moved=np.zeros(count, bool),
             long_memory=np.zeros(count, bool),
@@ -81,9 +79,7 @@ class ActiveSet(Batch):
     def look_back(self) -> Ints:
         """How many of its crossings each run keeps in the next segment."""
         expected = REMEMBERED + self.segment_steps() // _STEPS_FOR_A_CROSSING
-        return np.minimum(expected, np.where(self.long_memory, _LONG_MEMORY, 2 * MOST_CROSSINGS + 1)).astype(
-            np.int64
-        )
+        return np.minimum(expected, np.where(self.long_memory, _LONG_MEMORY, _USUAL_MEMORY)).astype(np.int64)
 
     @classmethod
     def regroup(cls, system: System, parts: list[Self]) -> list[Self]:
@@ -91,15 +87,19 @@ class ActiveSet(Batch):
         parts = [part for part in parts if len(part.cell)]
         if not parts:
             return parts
-        longest, sizes = (
-            max(int(part.look_back().max()) for part in parts),
-            [len(part.cell) for part in parts],
-        )
-        most = min(_LARGEST_PART, max(WIDTH, _RING_FLOATS // (longest * (system.n + 1))))
-        needed = -(-sum(sizes) // most)
-        if max(sizes) <= most and len(parts) <= needed + (len(parts) > 2):
+
+        def room(look_back: int) -> int:
+            return min(_LARGEST_PART, max(WIDTH, _RING_FLOATS // (look_back * (system.n + 1))))
+
+        depths = [part.look_back() for part in parts]
+        depth, cuts = np.concatenate(depths), [0]
+        # A part's rings are all as long as its longest, so runs of long memory keep together.
+        order = np.argsort(-depth, kind="stable") if depth.max() > _USUAL_MEMORY else np.arange(len(depth))
+        while (left := len(depth) - cuts[-1]) > 0:
+            cuts.append(cuts[-1] + -(-left // -(-left // room(int(depth[order[cuts[-1] :]].max())))))
+        fit = all(len(own) <= room(int(own.max())) for own in depths)
+        # Joining copies every run, so it waits until it saves a third of the parts.
+        if fit and 2 * len(parts) < 3 * (len(cuts) - 1):
             return parts
         whole = parts[0].join(*parts[1:])
-        return (
-            [whole] if needed == 1 else list(map(whole.take, np.array_split(np.arange(sum(sizes)), needed)))
-        )
+        return [whole] if len(cuts) == 2 else [whole.take(order[a:b]) for a, b in pairwise(cuts)]

@@ -83,3 +83,6 @@ class Detector(NamedTuple):
     examine: Callable[[Observation, Any], Response]
     # Makes the memory of so many new runs. Without it, `examine` is given None.
     new_memory: Callable[[System, int], Batch] | None = None
+    # One that only slow runs need begins late, which spares the others its work and the copying of its
+    # memory.
+    first_round: int = 0

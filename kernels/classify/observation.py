@@ -52,7 +52,7 @@ class Observation:
             ),
             until=np.minimum(np.maximum(_TIME_GROWTH * runs.t, _FIRST_TICKS * runs.tick), END_OF_TIME),
             observers=[self._crossings, ranges],
-            long=number >= _MATURE_ROUNDS,
+            long=number > 0,
         )
         self._extra_steps, self.retired = active.extra_steps, active.retired
         self.status, self._sliding = segment.status, segment.sliding
@@ -91,19 +91,14 @@ class Observation:
         roots.found &= self.forcing.autonomous & ~across_zero
         return roots
 
-    def returns(self, which: Ints, most: int | None = None) -> Floats:
+    def returns(self, which: Ints, most: int | None = None, deepest: int = 1 << 30) -> Floats:
         """The last crossings of some runs as [age, state or time, run], newest first; NaN for too few."""
         if most is not None:
             return self._crossings.latest(which, most)
         look_back = self._look_back[which]
         depth = int(np.minimum(self.stats.crossings[which] + REMEMBERED, look_back).max())
-        last = self._crossings.latest(which, depth)
         # No run sees further back because another one does.
-        return (
-            np.where(np.arange(depth)[:, None, None] < look_back, last, np.nan)
-            if depth > look_back.min()
-            else last
-        )
+        return self._crossings.latest(which, min(depth, deepest), look_back)
 
     @cached_property
     def recurrence(self) -> Recurrence:
@@ -113,9 +108,12 @@ class Observation:
         crossed = np.flatnonzero(self.open & fitting & (self.stats.crossings >= 1))
         if not len(crossed):
             return found
-        last = self.returns(crossed)[: 2 * MOST_CROSSINGS + 1]
+        last = self.returns(crossed, deepest=2 * MOST_CROSSINGS + 1)
         enough = np.flatnonzero(~np.isnan(last[2, 0]))
         if len(which := crossed[enough]):
             chosen = self.runs.take(which), self.stats.take(which), self.section.take(which)
-            found.put(which, measure(system, *chosen, last.take(enough, axis=-1)))
+            found.put(
+                which,
+                measure(system, *chosen, last if len(enough) == len(crossed) else last.take(enough, axis=-1)),
+            )
         return found

@@ -14,6 +14,8 @@ from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.integrate.observers.crossings import Section
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.statistics import Statistics
+from bifsweep.kernels.jit.codegen.vector import WIDTH
+from bifsweep.kernels.jit.records import Block, Indices, Matrix, Record
 from bifsweep.kernels.systems.system import System
 
 # The longest period that is looked for.
@@ -28,7 +30,7 @@ _WITHIN_REACH = 0.16
 # many tolerances is the integration's own.
 _PREFERENCE, _NOISE = 30.0, 100.0
 # A doubled cycle can pass one place twice almost exactly, so long records are compared at so many.
-_PHASES = 6
+PHASES = 6
 # A spiral closes in as well, but on a point where the flow stops: its speed changes by over this share.
 _SLOWING = 0.25
 # Returns jump about if the last two are this far apart, and an earlier one is nearer.
@@ -65,26 +67,44 @@ class Recurrence(Batch):
         return cls(crossings=np.zeros(count, np.int64), creep=np.zeros(count), **flags)
 
 
+class Comparison(Record):
+    # Returns as [age and state, run], and the two results as [period, run]. Runs fill whole packs.
+    x: Matrix
+    gaps: Matrix
+    widest: Matrix
+    states: int
+    ages: int
+    periods: int
+    # Its height makes the way from one pack to the next that of a row of those matrices.
+    unused: Block
+
+
+class Closing(Record):
+    x: Matrix
+    states: int
+    ages: int
+    # For each column of the result: its run, and its period.
+    which: Indices
+    crossings: Indices
+    halves: Matrix
+
+
 def scaled(system: System, runs: Runs, stats: Statistics, returns: Floats) -> Floats:
     """Returns as [age, state, run], relative to the newest and to each state's range."""
-    x = system.coordinates.to_states(returns[:, : system.n], runs.constants)[:, : system.states]
-    x = x - x[0]
+    x = system.coordinates.to_states(returns[:, : system.states], runs.constants)
+    x -= x[0].copy()
     span = np.maximum(stats.x_high - stats.x_low, _LEAST_RANGE * stats.peak)[: system.states] + TINY
     for i in np.flatnonzero(system.angles):
         x[:, i], span[i] = wrap(x[:, i]), np.minimum(span[i], 2 * np.pi)
-    return x / span
+    x /= span
+    return x
 
 
 def measure(system: System, runs: Runs, stats: Statistics, section: Section, returns: Floats) -> Recurrence:
     """`returns` holds the last crossings, newest first, and at least three for each run."""
     x, every = scaled(system, runs, stats, returns), np.arange(len(runs))
     most = (len(x) - 1) // 2
-    # A period must have been seen twice.
-    gaps = np.where(np.isnan(x[2 : 2 * most + 1 : 2, 0]), np.inf, abs(x[1 : most + 1]).max(axis=1))
-    widest = gaps
-    if len(x) > 2 * _PHASES:
-        others = [abs(x[age + 1 : age + most + 1] - x[age]).max(axis=1) for age in range(1, _PHASES)]
-        widest = np.where(np.isnan(x[2 * _PHASES, 0]), gaps, np.fmax.reduce([gaps, *others]))
+    gaps, widest = _gaps(x, most)
     crossings = 1 + (widest <= np.maximum(_PREFERENCE * widest.min(axis=0), _NOISE * runs.rtol)).argmax(
         axis=0
     )
@@ -106,20 +126,40 @@ def measure(system: System, runs: Runs, stats: Statistics, section: Section, ret
     promising = (promising | (gap < CLOSED)) & (stats.swing[section.state, every] + section.wrap > _SMALLEST)
     # Chaos comes near an earlier return by chance, but not time after time, and a long period is costly.
     asked = np.flatnonzero(
-        promising & irregular & ~np.isnan(x[min(2 * _PHASES, len(x) - 1), 0]) & (len(x) > 2 * _PHASES)
+        promising & irregular & ~np.isnan(x[min(2 * PHASES, len(x) - 1), 0]) & (len(x) > 2 * PHASES)
     )
-    promising[asked] = _keeps_closing(x[..., asked], crossings[asked])
+    promising[asked] = _keeps_closing(x, asked, crossings[asked])
     straight = (crossings == 1) & ~irregular & (abs(last - previous).max(axis=0) < _STRAIGHT * gap)
-    banded = irregular & (widest.min(axis=0) < _NARROW) & (stats.crossings > 2 * _PHASES)
+    banded = irregular & (widest.min(axis=0) < _NARROW) & (stats.crossings > 2 * PHASES)
     measured, closed = np.ones(len(runs), bool), promising & (gap < CLOSED)
     return Recurrence(measured, promising, crossings, closed, irregular, banded, np.where(straight, gap, 0.0))
 
 
-def _keeps_closing(x: Floats, crossings: Ints) -> Bools:
+def _gaps(x: Floats, most: int) -> tuple[Floats, Floats]:
+    """For periods of 1 to `most` crossings: the gap at the newest return, and the widest at several."""
+    ages, states, count = x.shape
+    padded = np.empty((ages * states, -(-count // WIDTH) * WIDTH))
+    padded[:, :count], padded[:, count:] = x.reshape(ages * states, count), 0.0
+    gaps, widest = np.empty((2, most, padded.shape[1]))
+    comparison = Comparison(
+        1, {"unused": 1}, x=padded, gaps=gaps, widest=widest, states=states, ages=ages, periods=most
+    )
+    comparison.run("classify.recurrence_kernel.compare", padded.shape[1] // WIDTH)
+    return gaps[:, :count], widest[:, :count]
+
+
+def _keeps_closing(x: Floats, which: Ints, crossings: Ints) -> Bools:
     """Whether the gaps over the last two periods, and some more crossings, are small and not growing."""
-    ages, every = np.arange(len(x))[:, None], np.arange(len(crossings))
-    gaps = abs(x[np.minimum(ages + crossings, len(x) - 1), :, every] - x.transpose(0, 2, 1)).max(axis=2)
-    half = crossings + _PHASES
-    seen = ages + crossings < len(x)
-    new, old = (np.fmax.reduce(np.where(seen & (ages // half == k), gaps, 0.0), axis=0) for k in (0, 1))
+    halves = np.zeros((2, len(which)))
+    Closing(
+        1,
+        {},
+        x=x.reshape(-1, x.shape[2]),
+        states=x.shape[1],
+        ages=len(x),
+        which=which,
+        crossings=crossings,
+        halves=halves,
+    ).run("classify.recurrence_kernel.widest_in_halves", len(which))
+    new, old = halves
     return (new < CLOSED) | ((new < _CLOSING * old) & (old < _WITHIN_REACH / crossings))

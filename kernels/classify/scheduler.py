@@ -9,7 +9,7 @@ import numpy as np
 
 from bifsweep.kernels.arrays import Floats, Ints
 from bifsweep.kernels.classify import last_check, next_segment, sensitivity
-from bifsweep.kernels.classify.active_set import ActiveSet, Memories
+from bifsweep.kernels.classify.active_set import ActiveSet
 from bifsweep.kernels.classify.detector import Detector, Effort, Request, Verdict
 from bifsweep.kernels.classify.detectors import (
     aperiodic,
@@ -34,6 +34,8 @@ from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.outcomes import Evidence, Reason, Regime
 from bifsweep.kernels.systems.system import System
 
+# Rounds, counted from 0. Most runs end before the second, at 2,000 steps.
+_SOON, _LATER = 2, 4
 # The first verdict on a run counts. A run that broke down has nothing to show; then come the simpler
 # attractors, whose evidence is firmer and cheaper; then those that only help a run on its way; and the budget
 # ends only what nothing else has claimed.
@@ -41,15 +43,15 @@ DETECTORS = (
     Detector("breakdown", breakdown.examine),
     Detector("equilibrium", equilibrium.examine, equilibrium.Memory.none),
     Detector("collapse", collapse.examine),
-    Detector("chattering", chattering.examine, chattering.Memory.none),
-    Detector("periodic", periodic.examine, Effort.none),
+    Detector("chattering", chattering.examine, chattering.Memory.none, _LATER),
+    Detector("periodic", periodic.examine, periodic.Memory.none),
     Detector("weak_focus", weak_focus.examine),
-    Detector("aperiodic", aperiodic.examine, aperiodic.Memory.none),
+    Detector("aperiodic", aperiodic.examine, aperiodic.Memory.none, _LATER),
     Detector("heteroclinic", heteroclinic.examine, Effort.none),
-    Detector("deepening", deepening.examine, deepening.Memory.none),
-    Detector("dead_transients", dead_transients.examine, dead_transients.Memory.none),
-    Detector("bursting", bursting.examine, bursting.Memory.none),
-    Detector("slow_drift", slow_drift.examine, Effort.none),
+    Detector("deepening", deepening.examine, deepening.Memory.none, _SOON),
+    Detector("dead_transients", dead_transients.examine, dead_transients.Memory.none, _LATER),
+    Detector("bursting", bursting.examine, bursting.Memory.none, _LATER),
+    Detector("slow_drift", slow_drift.examine, Effort.none, _LATER),
     Detector("budget", budget.examine),
 )
 # Where nothing attracts, the transient's error stays in the result, so such a run is repeated at this. So is
@@ -83,9 +85,11 @@ def label(
     return findings
 
 
-def begin(system: System, runs: Runs, controls: Controls) -> ActiveSet:
-    memories = {d.name: d.new_memory(system, len(runs)) for d in DETECTORS if d.new_memory}
-    return ActiveSet.start(system, runs, controls.method, Memories(memories))
+def remember(system: System, active: ActiveSet, number: int) -> None:
+    """Make the memories of the detectors that begin in this round."""
+    for detector in DETECTORS:
+        if detector.new_memory and detector.first_round == number:
+            setattr(active.memories, detector.name, detector.new_memory(system, len(active.cell)))
 
 
 def _settle(
@@ -99,11 +103,11 @@ def _settle(
     findings = Findings.of(system, Regime.PENDING, Evidence.NONE, starts)
     if not starts.shape[1]:
         return findings
-    active = begin(system, Runs.start(system, parameters, starts, controls, times), controls)
+    active = ActiveSet.start(system, Runs.start(system, parameters, starts, controls, times), controls.method)
     active.extra_steps += spent
     resting = equilibrium.at_the_start(system, active.runs, controls)
     _record(active, resting, findings)
-    parts, number = [active.take(np.delete(active.cell, resting.which))], 0
+    parts, number = [active.take(np.delete(active.cell, resting.which)) if len(resting.which) else active], 0
     while parts := ActiveSet.regroup(system, parts):
         parts = [_round(Observation(system, controls, part, number), part, findings) for part in parts]
         number += 1
@@ -124,7 +128,8 @@ def _round(seen: Observation, active: ActiveSet, findings: Findings) -> ActiveSe
     low = seen.system.coordinates.state_range(seen.stats.low, seen.stats.high, active.runs.constants)[0]
     active.lowest = np.minimum(active.lowest, low[: seen.system.states])
     request = Request()
-    for detector in DETECTORS:
+    remember(seen.system, active, seen.number)
+    for detector in (detector for detector in DETECTORS if detector.first_round <= seen.number):
         response = detector.examine(seen, getattr(active.memories, detector.name, None))
         if response.spent:
             active.extra_steps[response.spent[0]] += response.spent[1]

@@ -23,6 +23,7 @@ import llvmlite.binding as llvm
 import platformdirs
 
 from bifsweep.kernels.jit import compiler, fusion
+from bifsweep.kernels.jit.codegen.target import cpu, machine
 
 # Kernels whose generic IR another process is making.
 promised: dict[str, subprocess.Popen[bytes]] = {}
@@ -77,7 +78,7 @@ def _address(label: str, identity: str, build: Callable[[], str]) -> int:
         name = _name(label, identity)
         if name not in _loaded:
             code = _kept(name, lambda: compiler.machine_code(build()))
-            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), compiler.machine())
+            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine())
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
             _loaded[name] = engine.get_function_address(compiler.ENTRY), engine
@@ -145,4 +146,4 @@ def _environment() -> str:
     sources = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         sources.update(path.read_bytes())
-    return repr((sources.hexdigest(), llvmlite.__version__, llvm.get_process_triple(), compiler.cpu()))
+    return repr((sources.hexdigest(), llvmlite.__version__, llvm.get_process_triple(), cpu()))

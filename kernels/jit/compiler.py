@@ -5,14 +5,13 @@ Numba compiles a kernel once, to generic IR in which each word of the record's h
 get fixed addresses, as in a kernel that was written for one shape of model.
 """
 
-import functools
-import os
 import re
 from collections.abc import Mapping, Sequence
 
 import llvmlite.binding as llvm
 from llvmlite import ir
 
+from bifsweep.kernels.jit.codegen.target import machine
 from bifsweep.kernels.jit.codegen.vector import DOUBLE, DOUBLES, INT
 
 ENTRY = "bifsweep_entry"
@@ -133,22 +132,3 @@ def machine_code(text: str) -> bytes:
     module.triple, module.data_layout = target.triple, str(target.target_data)
     module.verify()
     return bytes(target.emit_object(module))
-
-
-@functools.cache
-def cpu() -> tuple[str, str]:
-    """The name and features of the CPU to compile for. Numba's variables choose another, as in Numba."""
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    name = os.environ.get("NUMBA_CPU_NAME")
-    try:
-        features = "" if name == "generic" else llvm.get_host_cpu_features().flatten()
-    except RuntimeError:
-        features = ""
-    return name or llvm.get_host_cpu_name(), os.environ.get("NUMBA_CPU_FEATURES", features)
-
-
-def machine() -> llvm.TargetMachine:
-    name, features = cpu()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)

@@ -5,6 +5,7 @@
 
 import ctypes
 import functools
+import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self, get_type_hints
 
@@ -65,7 +66,9 @@ def stack_rows(heights: Mapping[str, int]) -> dict[str, slice]:
 @functools.cache
 def fields(record: Any) -> dict[str, tuple[int, type]]:
     """Each field's place in the header, and its kind. A field has two words: a value and a stride."""
-    return {name: (2 * i, kind) for i, (name, kind) in enumerate(get_type_hints(record).items())}
+    hints = get_type_hints(record)
+    assert len(hints) == sum(len(inspect.get_annotations(base)) for base in record.__mro__), "a field twice"
+    return {name: (2 * i, kind) for i, (name, kind) in enumerate(hints.items())}
 
 
 class Record:

@@ -20,9 +20,9 @@ class Factorisation(Record):
     # For each state, the group of columns in which its own is evaluated; and the number of groups.
     colour: Indices
     colours: int
-    # For each step of the elimination: its state, its first entry, and its pivot. `first` has one more.
+    # For each step of the elimination: its state, its first entry, and its pivot. `first_entry` has one more.
     pivot_state: Indices
-    first: Indices
+    first_entry: Indices
     pivot: Indices
     # For each state, its step.
     pivot_step: Indices
@@ -64,7 +64,7 @@ class Sparsity:
         return {
             "colour": self.colour,
             "pivot_state": order,
-            "first": np.searchsorted(steps, np.arange(self.n + 1)),
+            "first_entry": np.searchsorted(steps, np.arange(self.n + 1)),
             "pivot": np.flatnonzero(steps == places),
             "pivot_step": np.argsort(order),
             "entry_column": columns,

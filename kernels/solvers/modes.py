@@ -20,6 +20,8 @@ _SAME, _SAME_NEAR_ZERO = 1e-6, 1e-10
 _FASTER = 3.7
 # What stands for a state at zero, where a root of it has no derivative.
 _TRACE = 1e-40
+# A system of more states than this gets only so many leading modes.
+_LARGEST_WHOLE, _LEADING = 200, 5
 
 
 def faster(jacobian: Floats) -> Floats:
@@ -49,7 +51,10 @@ def growth_of(system: System, x: Floats, constants: Floats, some: Bools) -> Floa
 
 @dataclass
 class Modes(Batch):
-    """The last three fields are as from `matrices.eigenvectors`, in the model's own units."""
+    """The last three fields are as from `matrices.eigenvectors`, in the model's own units.
+
+    In a large system they are as from `leading.leading_modes`.
+    """
 
     root: Floats
     absent: Bools
@@ -60,12 +65,18 @@ class Modes(Batch):
     @classmethod
     def none(cls, system: System, count: int) -> Self:
         n = system.states
+        modes = n if n <= _LARGEST_WHOLE else _LEADING
         return cls(
             np.full((n, count), np.nan),
             np.zeros((n, count), bool),
-            np.zeros((n, count), complex),
-            *np.zeros((2, n, n, count)),
+            np.zeros((modes, count), complex),
+            np.zeros((n, modes, count)),
+            np.zeros((modes, n, count)),
         )
+
+    @property
+    def whole(self) -> bool:
+        return len(self.values) == len(self.root)
 
     def tiny(self) -> Floats:
         return NEUTRAL * abs(self.values).max(axis=0)
@@ -86,15 +97,44 @@ class Modes(Batch):
             return new
         scale, present = scale[:, new], ~absent[:, new]
         weight = np.where(present, 1 / scale, 0.0)
-        matrix = weight[:, None] * system.jacobian(roots.x[:, new], constants[:, new])[:n, :n] * scale
-        if not present.all():
-            matrix = np.where(present[:, None] & present, matrix, 0.0)
-        if roots.totals is not None:
-            matrix -= faster(matrix) * weight[:, None] * roots.totals[:, :n].take(new, axis=-1) * scale
-        if not present.all():
-            fastest = abs(np.einsum("iir->ir", matrix)).max(axis=0) + TINY
-            matrix -= np.eye(n)[..., None] * ~present * fastest
-        self.values[:, new], basis, inverse = eigenvectors(matrix)
+        scaled = _scaled(system, roots.take(new), constants[:, new], weight)
+        self.values[:, new], basis, inverse = (
+            eigenvectors(_dense(*scaled)) if self.whole else _leading(*scaled)
+        )
         self.basis[..., new], self.inverse[..., new] = scale[:, None] * basis, inverse * weight
         self.root[:, new], self.absent[:, new] = root[:, new], ~present
         return new
+
+
+def _scaled(system: System, roots: Roots, constants: Floats, weight: Floats) -> tuple[Ints, Ints, Floats]:
+    """The rows, columns and entries of the Jacobian in units of the scale, with the harmless modes."""
+    n, rows, columns = system.states, system.sparsity.rows, system.sparsity.columns
+    own, scale, present = np.flatnonzero((rows < n) & (columns < n)), roots.scale[:n], weight > 0
+    rows, columns, entries = rows[own], columns[own], system.entries(roots.x, constants)[own]
+    entries = np.where(present[rows] & present[columns], weight[rows] * entries * scale[columns], 0.0)
+    if roots.totals is not None:
+        matrix = _dense(rows, columns, entries)
+        matrix -= faster(matrix) * weight[:, None] * roots.totals[:, :n] * scale
+        rows, columns = np.nonzero(matrix.any(axis=2) | np.eye(n, dtype=bool))
+        entries = matrix[rows, columns]
+    if not present.all():
+        entries[rows == columns] -= ~present * (abs(entries[rows == columns]).max(axis=0) + TINY)
+    return rows, columns, entries
+
+
+def _dense(rows: Ints, columns: Ints, entries: Floats) -> Floats:
+    matrix = np.zeros((rows[-1] + 1, rows[-1] + 1, entries.shape[1]))
+    matrix[rows, columns] = entries
+    return matrix
+
+
+def _leading(rows: Ints, columns: Ints, entries: Floats) -> list[Floats]:
+    # SciPy's sparse solvers are slow to import.
+    from bifsweep.kernels.linalg.leading import leading_modes
+
+    # No run may depend on the entries that only others have.
+    kept = (entries != 0) | (rows == columns)[:, None]
+    each = [
+        leading_modes(rows[k], columns[k], own[k], _LEADING) for own, k in zip(entries.T, kept.T, strict=True)
+    ]
+    return [np.stack(parts, axis=-1) for parts in zip(*each, strict=True)]

@@ -45,7 +45,12 @@ def _derivative(work: Search, entry: int, p: Pack) -> Lanes:
 @kernel
 def _set_equation(work: Search, step: int, p: Pack) -> None:
     """One row of the linear system, with a largest entry of 1."""
-    i, first, end, largest = work.pivot_state[step], work.first[step], work.first[step + 1], spread(TINY)
+    i, first, end, largest = (
+        work.pivot_state[step],
+        work.first_entry[step],
+        work.first_entry[step + 1],
+        spread(TINY),
+    )
     rate, size = work.values[i, p], work.values[work.n + i, p]
     for entry in range(first, end):
         unit = work.unit[work.entry_column[entry], p]
@@ -83,7 +88,7 @@ def _solve_densely(work: Search, p: Pack) -> None:
         row, step = i * (free + 1), work.pivot_step[i]
         for j in range(free):
             work.augmented[row + j, p] = 0.0
-        for entry in range(work.first[step], work.first[step + 1]):
+        for entry in range(work.first_entry[step], work.first_entry[step + 1]):
             work.augmented[row + work.entry_column[entry], p] = work.entries[entry, p]
         work.augmented[row + free, p] = work.right[i, p]
         if work.has_totals:
@@ -99,7 +104,7 @@ def _solve(work: Search, going: Flags, p: Pack) -> None:
         for k in range(work.n):
             i = work.pivot_state[k]
             moves = work.unit[i, p] > 0.0
-            for entry in range(work.first[k], work.first[k + 1]):
+            for entry in range(work.first_entry[k], work.first_entry[k + 1]):
                 work.factors[entry, p] = where(
                     moves, work.entries[entry, p], 1.0 if entry == work.pivot[k] else 0.0
                 )
@@ -190,7 +195,7 @@ def _check(work: Search, p: Pack) -> None:
     for i in range(work.unknowns):
         step, size = work.pivot_step[i], work.values[work.n + i, p]
         largest = where(size < math.inf, size, 0.0)
-        for entry in range(work.first[step], work.first[step + 1]):
+        for entry in range(work.first_entry[step], work.first_entry[step + 1]):
             if work.entry_column[entry] < work.unknowns:
                 size = abs(_derivative(work, entry, p)) * work.scale[work.entry_column[entry], p]
                 largest = where(size < math.inf, larger(largest, size), largest)

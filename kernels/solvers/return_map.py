@@ -163,27 +163,54 @@ def monodromy(system: System, orbits: Orbits, controls: Controls, states: Ints) 
     return run_period(system, orbits, controls, tangents=tangents if len(states) else None), tangents.vectors
 
 
+def _one_in_each_lane(
+    system: System, orbits: Orbits, controls: Controls, moves: Floats
+) -> tuple[Period, Floats]:
+    """As `monodromy`, with a copy of the orbit for each move. In a large system only that fits the cache."""
+    columns, n, count = moves.shape
+    copies = orbits.take(np.tile(np.arange(count), columns))
+    tangents = Tangents(moves.transpose(1, 0, 2).reshape(1, n, -1), copies.weight(system))
+    complete = run_period(system, copies, controls, tangents=tangents).complete
+    period = run_period(system, orbits, controls)
+    period.complete &= complete.reshape(columns, count).all(axis=0)
+    return period, tangents.vectors.reshape(n, columns, count).transpose(1, 0, 2)
+
+
 def across(section: Section, n: int) -> Ints:
     """The states that span each section, as [place, run]."""
     places = np.arange(n - 1)[:, None]
     return places + (places >= section.state)
 
 
-def return_map(system: System, orbits: Orbits, controls: Controls) -> tuple[Period, Floats]:
+def return_map(
+    system: System, orbits: Orbits, controls: Controls, basis: Floats | None = None
+) -> tuple[Period, Floats]:
     """A period, and its derivative in units of `scale` as [row, column, run], both over `across`.
 
-    The orbits must have equally many directions, or their results would depend on one another.
+    With a `basis` of the same layout, it is the derivative times that. Without one, the orbits must have
+    equally many directions, or their results would depend on one another.
     """
     n, every, k = system.n, np.arange(len(orbits.runs)), orbits.section.state
     others, weight = across(orbits.section, n), orbits.weight(system)
-    # States without weight need no tangent vector.
-    columns = np.argsort(weight[others, every] == 0, axis=0, kind="stable")[: orbits.directions(system).max()]
-    period, vectors = monodromy(system, orbits, controls, others[columns, every])
+    if basis is None:
+        # States without weight need no tangent vector.
+        columns = np.argsort(weight[others, every] == 0, axis=0, kind="stable")
+        columns = columns[: orbits.directions(system).max()]
+        period, vectors = monodromy(system, orbits, controls, others[columns, every])
+    else:
+        moves = np.zeros((basis.shape[1], *weight.shape))
+        moves[:, others, every] = basis.transpose(1, 0, 2)
+        period, vectors = _one_in_each_lane(
+            system, orbits, controls, moves * np.where(weight > 0, orbits.scale, 0.0)
+        )
     slope = period.segment.slope
     delays = vectors[:, k, every] / slope[k, every]
     vectors, period.delay = (vectors - delays[:, None] * slope) * weight, abs(delays).max(axis=0, initial=0.0)
+    images = vectors[:, others, every].transpose(1, 0, 2)
+    if basis is not None:
+        return period, images
     derivative = np.zeros((n - 1, n - 1, len(every)))
-    derivative[:, columns, every] = vectors[:, others, every].transpose(1, 0, 2)
+    derivative[:, columns, every] = images
     return period, derivative
 
 

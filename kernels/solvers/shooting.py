@@ -13,7 +13,7 @@ from bifsweep.kernels.arrays import Bools, Floats, Ints
 from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.integrate.controls import Controls
 from bifsweep.kernels.linalg.matrices import solve
-from bifsweep.kernels.solvers import totals
+from bifsweep.kernels.solvers import subspace, totals
 from bifsweep.kernels.solvers.return_map import Orbits, Period, across, return_map
 from bifsweep.kernels.systems.system import System
 
@@ -77,6 +77,12 @@ class Shots(Batch):
     step: Floats
     earlier: Floats
     trace: Floats
+    # In a large system, the derivative is known on this `subspace` alone.
+    basis: Floats | None
+
+    def square(self) -> Floats:
+        """The matrix whose eigenvalues are the multipliers, or the leading ones."""
+        return self.derivative if self.basis is None else subspace.projected(self.basis, self.derivative)
 
 
 def period_tolerance(orbits: Orbits, controls: Controls, room: Floats | float = 1.0) -> Floats:
@@ -86,9 +92,18 @@ def period_tolerance(orbits: Orbits, controls: Controls, room: Floats | float = 
 
 
 def shoot(
-    system: System, orbits: Orbits, controls: Controls, one_signed: Bools, closed: Bools, left: Floats
+    system: System,
+    orbits: Orbits,
+    controls: Controls,
+    one_signed: Bools,
+    closed: Bools,
+    left: Floats,
+    columns: int = 0,
 ) -> Shots:
-    """Move the orbits onto their cycles in the steps `left`. Those not yet `closed` start loosely."""
+    """Move the orbits onto their cycles in the steps `left`. Those not yet `closed` start loosely.
+
+    With so many `columns`, only the leading directions are followed.
+    """
     (n, count), runs = orbits.scale.shape, orbits.runs
     runs.rtol = period_tolerance(orbits, controls) * np.where(closed, 1.0, _SLACK_FAR)
     shots = Shots(
@@ -96,12 +111,15 @@ def shoot(
         one_signed=one_signed,
         totals=np.zeros(count, np.int64),
         start=runs.y.copy(),
-        **{name: np.zeros((n - 1, n - 1, count)) for name in ("derivative", "earlier")},
+        **{name: np.zeros((n - 1, columns or n - 1, count)) for name in ("derivative", "earlier")},
+        basis=subspace.generic_basis(n - 1, columns, count) if columns else None,
         **{name: np.zeros(count, bool) for name in ("converged", "neutral")},
         **{name: np.full(count, np.nan) for name in ("first_trace", "trace", "resolving")},
         **{name: np.full((n, count), np.nan) for name in ("change", "first_iterate", "first_change", "step")},
     )
     going, orbits.last_step = np.ones(count, bool), runs.steps + left
+    if shots.basis is not None:
+        shots.derivative = return_map(system, orbits, controls, shots.basis)[1]
     for _ in range(_ITERATIONS):
         directions = orbits.directions(system)
         for number in np.unique(directions[going]):
@@ -119,20 +137,28 @@ def _trace(system: System, shots: Shots) -> Floats:
     """Of the last derivative, over the states that take part."""
     orbits = shots.orbits
     live = np.take_along_axis(orbits.live, across(orbits.section, system.n), axis=0)
+    if shots.basis is not None:
+        return np.asarray(
+            sum(np.diagonal(subspace.projected(shots.basis * live[:, None], shots.derivative)).T)
+        )
     return sum((shots.derivative[i, i] * live[i] for i in range(system.n - 1)), np.zeros(len(shots.trace)))
 
 
-def _newton_step(
-    system: System, orbits: Orbits, period: Period, derivative: Floats
-) -> tuple[Floats, Floats, Floats]:
+def _newton_step(system: System, shots: Shots, period: Period) -> tuple[Floats, Floats, Floats]:
     """The step in x, as `Coordinates.as_step` counts it; the smallest pivot; and the residual left over."""
-    n = system.n
+    n, orbits, derivative = system.n, shots.orbits, shots.derivative
     others = across(orbits.section, n), np.arange(len(period.time))
     residual, factor = system.coordinates.as_step(period.change)
     solved, residual, factor = orbits.live[others], (residual / orbits.scale)[others], factor[others]
-    matrix = np.eye(n - 1)[..., None] - np.where(solved[:, None] & solved, factor[:, None] * derivative, 0.0)
-    step = np.zeros_like(period.change)
-    step[others], pivot, leftover = solve(matrix, np.where(solved, residual, 0.0), NEUTRAL)
+    step, residual = np.zeros_like(period.change), np.where(solved, residual, 0.0)
+    if shots.basis is None:
+        matrix = np.where(solved[:, None] & solved, factor[:, None] * derivative, 0.0)
+        step[others], pivot, leftover = solve(np.eye(n - 1)[..., None] - matrix, residual, NEUTRAL)
+    else:
+        images = np.where(solved[:, None], factor[:, None] * derivative, 0.0)
+        step[others], pivot, leftover = subspace.newton_step(
+            shots.basis * solved[:, None], images, residual, NEUTRAL
+        )
     return step * orbits.scale, pivot, leftover
 
 
@@ -146,7 +172,7 @@ def _keep_totals(system: System, shots: Shots, period: Period) -> None:
     sizes = system.coordinates.gradient(orbits.runs.states(system)) * orbits.scale * orbits.live
     weights = (np.pad(weights, ((0, 0), (0, n - system.states), (0, 0))) * sizes)[:, *others]
     table = totals.eliminated(weights, values, np.ones(weights.shape[1:]))
-    shots.totals, rows = np.asarray(totals.count(table)), table[:, :-1]
+    shots.totals, rows = np.asarray(totals.count(table)) * (shots.basis is None), table[:, :-1]
     change = np.where(orbits.live, period.change / orbits.scale, 0.0)[others]
     shots.derivative = shots.derivative - sum(rows[:, j, None] * shots.derivative[j] for j in range(n - 1))
     period.change[others] -= sum(rows[:, j] * change[j] for j in range(n - 1)) * orbits.scale[others]
@@ -155,10 +181,12 @@ def _keep_totals(system: System, shots: Shots, period: Period) -> None:
 def _iterate(system: System, shots: Shots, controls: Controls) -> Bools:
     """One period and one step. Returns which shots go on."""
     orbits, runs, coordinates = shots.orbits, shots.orbits.runs, system.coordinates
-    period, shots.derivative = return_map(system, orbits, controls)
+    if shots.basis is not None:
+        shots.basis = subspace.orthonormal(shots.derivative)
+    period, shots.derivative = return_map(system, orbits, controls, shots.basis)
     shots.change = period.change
     _keep_totals(system, shots, period)
-    step, pivot, leftover = _newton_step(system, orbits, period, shots.derivative)
+    step, pivot, leftover = _newton_step(system, shots, period)
 
     falls = coordinates.relative(period.change, runs.y) < 0
     to_zero = abs(coordinates.relative(step, runs.y) + 1) < _AIMS_AT_ZERO
@@ -190,6 +218,8 @@ def _iterate(system: System, shots: Shots, controls: Controls) -> Bools:
     failed = ~period.complete | (taken & ~((size < _TOO_FAR) & (leftover * orbits.amplitude < _CLOSES)))
     failed |= resolving * _TOO_LOOSE < TIGHTEST
     failed |= (orbits.invaders(system) & ~(period.change < 0)).any(axis=0) | ~np.isfinite(runs.y).all(axis=0)
+    if shots.basis is not None:
+        failed |= subspace.is_too_small(shots.basis, shots.derivative) & (size > _CONVERGED)
     settled, slope = _settle(shots, step, trace, taken, pivot)
     settled &= (runs.rtol <= _TIGHT_ENOUGH * needed) & ~(vanishing | revived).any(axis=0)
     settled &= size * (period.delay - _USUAL_DELAY * period.time) < _PERIOD_ERROR * period.time
@@ -207,14 +237,17 @@ def _settle(shots: Shots, step: Floats, trace: Floats, taken: Bools, pivot: Floa
     """
     size, before, crossings = abs(step).max(axis=0), abs(shots.step).max(axis=0), shots.orbits.crossings
     share = sum(step * shots.step) / sum(shots.step**2)
-    share = np.where(abs(share) < _SHORT_STEP, share, 0.0)
+    whole = shots.basis is None
+    share = np.where((abs(share) < _SHORT_STEP) & whole, share, 0.0)
     aside = np.fmin(abs(step - share * shots.step).max(axis=0) + size * before, size)
     slope = abs(trace - shots.trace) / np.maximum(before, _NOISE * shots.orbits.runs.rtol)
     blur = np.where(np.isnan(slope), _STEEP * crossings**3, slope) * aside
-    quadratic = size**3 * crossings**2 < _LEFT * np.minimum(before, _LAST_BUT_ONE) ** 2
+    quadratic = whole & (size**3 * crossings**2 < _LEFT * np.minimum(before, _LAST_BUT_ONE) ** 2)
     near = np.where(
         pivot > _FIRM, (size < _CONVERGED) | quadratic, size < _CONVERGED * np.maximum(pivot / _FIRM, _FIRM)
     )
+    if shots.basis is not None:
+        near &= subspace.holds_the_leading(shots.basis, shots.derivative, np.minimum(pivot, 1.0))
 
     latest = shots.derivative
     shots.derivative = latest + share * (latest != 0) * (latest - shots.earlier)

@@ -3,8 +3,6 @@
 The rates at a few states are compared at later times. That misses a change which is felt only elsewhere.
 """
 
-from typing import Self
-
 import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Floats
@@ -36,26 +34,25 @@ def compare_times(
         switch = start + np.ceil((t - start) / step) * step
         soon += [switch + step * side for side in (_BESIDE, 1 - _BESIDE)]
     autonomous, repeats = past.copy(), past & common
+    later = (time + count * span for count in (1, _FAR_PERIODS) for time in soon)
+    times = np.array([t, *soon, *later, *((t + span) * factor for factor in _LATE)])
     for x in points:
-        now = _Rates(system, x, constants, t)
-        for time in soon:
-            rates = _Rates(system, x, constants, time)
-            autonomous &= rates.equal(now, _CONSTANT)
-            for count in (1, _FAR_PERIODS):
-                repeats &= rates.equal(_Rates(system, x, constants, time + count * span), _REPEATED)
-        for factor in _LATE:
-            autonomous &= now.equal(_Rates(system, x, constants, (t + span) * factor), _CONSTANT)
+        rates = _rates(system, x, constants, times)
+        now, near, *far, late = np.split(rates, 1 + len(soon) * np.arange(4), axis=2)
+        autonomous &= _equal(near, now, _CONSTANT) & _equal(now, late, _CONSTANT)
+        repeats &= _equal(near, far[0], _REPEATED) & _equal(near, far[1], _REPEATED)
     return Forcing(autonomous, repeats & ~autonomous, past & ~autonomous & ~common & (period > 0), period)
 
 
-class _Rates:
-    def __init__(self, system: System, x: Floats, constants: Floats, time: Floats) -> None:
-        self.rates, self.term_size = system.velocity(np.vstack([x[:-1], time]), constants)
+def _rates(system: System, x: Floats, constants: Floats, times: Floats) -> Floats:
+    """The rates and the size of their terms, as [which of the two, state, time, run]."""
+    points = np.vstack([np.tile(x[:-1], len(times)), times.ravel()])
+    return np.reshape(system.velocity(points, np.tile(constants, len(times))), (2, len(x), *times.shape))
 
-    def equal(self, other: Self, tolerance: float) -> Bools:
-        # inf/inf in a sigmoid of t, far out, says nothing.
-        allowed = tolerance * np.fmax(self.term_size, abs(self.rates))
-        return ~(abs(self.rates - other.rates) > allowed).any(axis=0)
+
+def _equal(one: Floats, other: Floats, tolerance: float) -> Bools:
+    # inf/inf in a sigmoid of t, far out, says nothing.
+    return ~(abs(one[0] - other[0]) > tolerance * np.fmax(one[1], abs(one[0]))).any(axis=(0, 1))
 
 
 def _common_period(periods: Floats) -> tuple[Floats, Bools]:

@@ -25,21 +25,24 @@ REFINED_CELLS = 256 * 256
 PILOT_FROM = 256
 PILOT_CELLS = 64
 PILOT_STEPS = 50_000
-CELL_SECONDS = 20e-6
-STEP_SECONDS_PER_STATE = 25e-9 / 4
+CELL_SECONDS = 10e-6
+STEP_SECONDS_PER_STATE = 15e-9 / 4
 
 _GOLDEN = (5**0.5 - 1) / 2
 
 
 def choose_tile_shape(
-    plan: Plan, cancel: Event | None = None, workers: int = 1, stored: bool = True
+    plan: Plan, cancel: Event | None = None, workers: int = 1, watched: bool = True
 ) -> tuple[int, ...]:
+    """Tiles that are `watched`, by a store or a progress bar, must be short. Others only have to fit."""
     fitting = max(FEWEST_CELLS, MOST_BYTES // plan.cell_bytes)
     if plan.recipe.refine:
         return squares(plan.shape, min(REFINED_CELLS, fitting))
+    if not watched and plan.size <= min(MOST_CELLS, fitting):
+        return plan.shape
     if plan.size <= PILOT_FROM:
         # A pilot would cost about as much as the sweep.
-        return strips(plan.shape, max(2 * FEWEST_CELLS, ceil(plan.size / (4 if stored else 1))))
+        return strips(plan.shape, max(2 * FEWEST_CELLS, ceil(plan.size / 4)))
     cost = _cell_seconds(plan, cancel)
     cells = max(TILE_SECONDS / cost, min(EFFICIENT_CELLS, LONGEST_SECONDS / cost))
     if workers > 1:

@@ -68,6 +68,12 @@ class Local:
     def close(self) -> None:
         self.processes.close()
 
+    def expect(self, seconds: float, threads: int = THREADS) -> None:
+        """Start the processes if that pays for work that would take so many threads so long."""
+        # The fewer the workers, the less their threads lose to the GIL.
+        if seconds > _START_SECONDS * (1 + min(threads / self.workers, 1.0)) ** 2:
+            self.processes.start()
+
     def call(self, task: Callable[[Event], Any]) -> Any:
         """Run one task off the main thread, which then hears Ctrl-C even while the compiler works."""
         results: list[Any] = []
@@ -121,9 +127,7 @@ class Local:
         """True for this process, False for another, and None if all are taken."""
         if batch.cancel.is_set():
             raise CancelledError
-        # The fewer the workers, the less their threads lose to the GIL.
-        if self._spent + batch.seconds()[1] > _START_SECONDS * (1 + batch.threads / self.workers) ** 2:
-            self.processes.start()
+        self.expect(self._spent + batch.seconds()[1], batch.threads)
         if not (ready := self.processes.ready):
             return True if self._here < batch.threads else None
         return False if self._there < ready else True if self._here < self._own else None

@@ -15,8 +15,8 @@ import numpy as np
 from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._errors import BifsweepError
 from bifsweep._plan.plan import Plan
-from bifsweep._plan.tiling import choose_tile_shape
-from bifsweep._run.local import Local, Task, on_threads
+from bifsweep._plan.tiling import CELL_SECONDS, choose_tile_shape
+from bifsweep._run.local import THREADS, Local, Task, on_threads
 from bifsweep._run.progress import Progress
 from bifsweep._run.sharing import among
 from bifsweep._run.tally import Tally, cells, describe
@@ -61,12 +61,14 @@ class Machines:
             return
         from bifsweep._engine.compiled import prepare
 
+        self.local.expect(plan.size * CELL_SECONDS / min(self.local.workers, THREADS))
         first = plan.inputs(np.zeros(1, np.int64))[0]
         self.local.call(lambda _: prepare(plan.recipe.model, plan.recipe.settings, first))
 
     def tile_shape(self, plan: Plan, stored: bool = True) -> tuple[int, ...]:
         workers = self.cluster.expected_workers() if self.cluster else self.local.workers
-        return self.local.call(lambda cancel: choose_tile_shape(plan, cancel, workers, stored))
+        watched = stored or self.progress.shown
+        return self.local.call(lambda cancel: choose_tile_shape(plan, cancel, workers, watched))
 
     def compute(
         self,

@@ -10,6 +10,7 @@ import bifsweep
 from bifsweep._engine.compiled import controls_of, system_of
 from bifsweep._plan.choices import make_settings
 from bifsweep.kernels.classify import next_segment, scheduler
+from bifsweep.kernels.classify.active_set import ActiveSet
 from bifsweep.kernels.classify.detector import Request
 from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.integrate.runs import Runs
@@ -66,7 +67,9 @@ def responses(name, case, max_steps=30_000):
         controls_of(model, make_settings(model.states, (), max_steps=max_steps)),
     )
     runs = Runs.start(system, np.empty((0, 1)), np.array(start, float)[:, None], controls)
-    active = scheduler.begin(system, runs, controls)
+    active = ActiveSet.start(system, runs, controls.method)
+    for number in range(1 + DETECTORS[name].first_round):
+        scheduler.remember(system, active, number)
     for number in itertools.count():
         seen = Observation(system, controls, active, number)
         before = runs.y.copy(), runs.steps.copy()

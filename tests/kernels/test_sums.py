@@ -11,6 +11,11 @@ from bifsweep.kernels.jit.codegen.graph import Graph
 N = 41
 
 
+@pytest.fixture(autouse=True)
+def always_loops(monkeypatch):
+    monkeypatch.setattr("bifsweep.kernels.jit.codegen.sums._SMALLEST_FUNCTION", 0)
+
+
 @pytest.mark.parametrize("named", [0.0, 0.5, 1.0])
 def test_a_community_and_its_jacobian(named):
     """A share of the interactions are parameters, and the rest numbers. Rows have different lengths."""

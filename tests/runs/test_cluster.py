@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
@@ -177,3 +178,18 @@ def test_an_absent_scheduler_is_one_line(cli, prey_file, monkeypatch):
         for scheduler in (f"127.0.0.1:{deaf.getsockname()[1]}", "absent.json"):
             status, _, err = cli("run", prey_file, "--scheduler", scheduler)
             assert (status, err.count("\n")) == (2, 1) and scheduler in err
+
+
+def test_a_cluster_without_workers_sees_the_whole_backlog(tmp_path, small_tiles, unbroken):
+    with (
+        started(tmp_path) as cluster,
+        Client(scheduler_file=str(cluster.file), set_as_default=False, timeout=PATIENCE) as client,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        result = pool.submit(bifsweep.sweep, PREY, GRID, client=client)
+        try:
+            wait_for(lambda: client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) == 8)
+            assert client.sync(client.scheduler.adaptive_target) >= 1
+        finally:
+            cluster.add_worker()
+        xr.testing.assert_identical(result.result(), unbroken)

@@ -112,7 +112,7 @@ def _judge(seen: Observation, near: Ints, memory: Memory) -> Verdict:
     aside = (~circling & ~in_noise & (deviation > distance * reference)).any(axis=0)
     creeping = approach.follow(modes, distance, seen.runs.t[near] - stats.duration, receding & ~aside)
 
-    caught, tried = np.zeros(len(near), bool), np.flatnonzero((growth < -tiny) & ~arrived)
+    caught, tried = np.zeros(len(near), bool), np.flatnonzero((growth < -tiny) & ~arrived & modes.whole)
     if len(tried):
         here = stats.x[:, tried], constants.take(tried, axis=1)
         caught[tried] = captured(system, *here, roots.x[:, tried], modes.take(tried))

@@ -68,11 +68,16 @@ def _spread(system: System, runs: Runs, returns: Floats) -> Floats:
     """
     x = system.coordinates.to_states(returns[:, : system.n], runs.constants)
     x[:, system.angles] = np.sin(x[:, system.angles] + 1.0)
-    known = ~np.isnan(x)
-    place = (np.arange(len(x))[:, None, None] + 0.5) / known.sum(axis=0)
-    window, x = np.where(known, np.exp(-1 / (place * (1 - place))), 0.0), np.where(known, x, 0.0)
-    window /= window.sum(axis=0)
-    return np.sqrt((window * (x - (window * x).sum(axis=0)) ** 2).sum(axis=0))
+    # Runs with equally many returns share a window.
+    counts, group = np.unique((~np.isnan(returns[:, -1])).sum(axis=0), return_inverse=True)
+    place = (np.arange(len(x))[:, None] + 0.5) / counts
+    window = np.where(place < 1, np.exp(-1 / (place * (1 - place))), 0.0)
+    window = (window / np.cumsum(window, axis=0)[-1])[:, None, group]
+    np.copyto(x, 0.0, where=window == 0)
+    x -= (window * x).sum(axis=0)
+    x *= x
+    x *= window
+    return np.sqrt(x.sum(axis=0))
 
 
 def _sweeps(returns: Floats) -> Floats:

@@ -5,10 +5,14 @@ must have negative mean growth; and between the run and the cycle, the return ma
 draw it in. A doubling narrower than the tolerances below is missed, and a very slow drift passes for neutral.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Complex, Floats, Ints, rank, wrap
-from bifsweep.kernels.classify.detector import Effort, Response, Verdict
+from bifsweep.kernels.batch import Batch
+from bifsweep.kernels.classify.detector import Response, Verdict
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
 from bifsweep.kernels.integrate.controls import Controls
@@ -33,6 +37,9 @@ _CLOSES = 10 * _ON_THE_CYCLE
 _GRACE = 0.25
 # Failed shots must leave the run its budget. They may take these shares of that, and of its own steps.
 _FREE, _WASTE = 0.03, 0.2
+# The first shot in a large system follows so many directions, and each later one twice as many. That is worth
+# it while there are so many times more states.
+_FEWEST_COLUMNS, _MOST_DOUBLINGS, _WORTH = 6, 12, 4
 # The trivial multiplier must be this near to 1.
 _TRIVIAL = 0.05
 # The multiplier of a conserved quantity comes out this near to 1.
@@ -64,14 +71,41 @@ _BURST, _FADING = 6, 10.0
 _MOST_PEAKS = np.iinfo(np.int16).max
 
 
-def examine(seen: Observation, wasted: Effort) -> Response:
-    system, controls, recurrence = seen.system, seen.controls, seen.recurrence
-    affordable = wasted.steps < _FREE * controls.max_steps + _WASTE * seen.runs.steps
+@dataclass
+class Memory(Batch):
+    # The steps that went into shots, and their number.
+    wasted: Floats
+    attempts: Ints
+
+    @classmethod
+    def none(cls, system: System, count: int) -> Self:
+        return cls(np.zeros(count), np.zeros(count, np.int64))
+
+
+def examine(seen: Observation, memory: Memory) -> Response:
+    controls, forcing = seen.controls, seen.forcing
+    affordable = memory.wasted < _FREE * controls.max_steps + _WASTE * seen.runs.steps
     tried = np.flatnonzero(
-        seen.open & recurrence.promising & affordable & (seen.forcing.autonomous | seen.forcing.periodic)
+        seen.open & seen.recurrence.promising & affordable & (forcing.autonomous | forcing.periodic)
     )
     if not len(tried):
         return Response()
+    columns = _FEWEST_COLUMNS * 2 ** np.minimum(memory.attempts[tried], _MOST_DOUBLINGS)
+    columns *= (_WORTH * columns < seen.system.states) & (not controls.spectrum)
+    spent, verdicts = np.zeros(len(tried)), []
+    for number in np.unique(columns):
+        verdict, spent[columns == number] = _shoot_at(seen, tried[columns == number], int(number))
+        verdicts += [verdict] if verdict else []
+    memory.wasted[tried] += spent
+    memory.attempts[tried] += 1
+    if not verdicts:
+        return Response(spent=(tried, spent))
+    which, findings = zip(*verdicts, strict=True)
+    return Response(Verdict(np.concatenate(which), findings[0].join(*findings[1:])), spent=(tried, spent))
+
+
+def _shoot_at(seen: Observation, tried: Ints, columns: int) -> tuple[Verdict | None, Floats]:
+    system, controls, recurrence = seen.system, seen.controls, seen.recurrence
     stats, point = seen.stats.take(tried), seen.returns(tried, 1)[0]
     chosen = seen.runs.take(tried), stats, seen.section.take(tried), recurrence.crossings[tried]
     orbits = Orbits.through(system, point, *chosen)
@@ -85,11 +119,13 @@ def examine(seen: Observation, wasted: Effort) -> Response:
         keeps_sign(system, stats),
         recurrence.closed[tried],
         seen.left[tried] + _GRACE * controls.max_steps * recurrence.closed[tried],
+        columns,
     )
     steps, which, verdict = shots.orbits.runs.steps, np.flatnonzero(shots.converged), None
     if len(which):
         shots = shots.take(which)
-        multipliers = eigenvalues(shots.derivative)
+        multipliers = eigenvalues(shots.square())
+        multipliers = np.pad(multipliers, ((0, system.n - 1 - len(multipliers)), (0, 0)))
         conserved = shots.neutral & (abs(multipliers - 1) < _CONSERVED)
         multipliers[conserved] = 0.0
         if shots.totals.any():
@@ -108,8 +144,7 @@ def examine(seen: Observation, wasted: Effort) -> Response:
                 sound[dead] & (growth < 0),
             )
         verdict = Verdict(tried[which[sound]], found.take(np.flatnonzero(sound)))
-    wasted.steps[tried] += (spent := steps - seen.runs.steps[tried])
-    return Response(verdict, spent=(tried, spent))
+    return verdict, steps - seen.runs.steps[tried]
 
 
 def _draws_in(system: System, shots: Shots, multipliers: Complex) -> Bools:

@@ -25,14 +25,17 @@ def describe(
     evidence: Evidence | Ints,
     critical: Bools = np.False_,
 ) -> Findings:
-    """`values` are the eigenvalues; they are found anew where a state is absent or a total is conserved."""
+    """`values` are the leading eigenvalues; all are found anew beside an absent state or a total."""
     found = Findings.of(system, Regime.EQUILIBRIUM, evidence, root)
     found.set_ranges(system, root, root, root, root == 0)
     # With nothing present, the absent populations are all there is to report.
     left_out = absent & controls.populations[:, None]
     left_out &= ~left_out.all(axis=0)
     known = totals.count(totals.of_runs(system, constants, 1.0 * ~absent))
-    again = np.flatnonzero(absent.any(axis=0) | (known > 0))
+    partial = len(values) < system.states
+    again = np.flatnonzero(absent.any(axis=0) | (known > 0) | (partial and controls.spectrum))
+    if partial:
+        values = np.pad(values, ((0, system.states - len(values)), (0, 0)), constant_values=np.nan)
     for pattern in np.unique(left_out[:, again], axis=1).T if len(again) else ():
         runs, kept = again[(left_out[:, again] == pattern[:, None]).all(axis=0)], np.flatnonzero(~pattern)
         values[:, runs] = np.nan

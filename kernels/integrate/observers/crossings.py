@@ -10,7 +10,7 @@ from bifsweep.kernels.batch import Batch
 from bifsweep.kernels.integrate.observers.observer import LONG_CHUNK, SHORT_CHUNK, Observer, Parts
 from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.integrate.workspace import AFTER_STEP, Workspace
-from bifsweep.kernels.jit.records import Block, Matrix
+from bifsweep.kernels.jit.records import Block, Indices, Matrix, Record
 from bifsweep.kernels.systems.system import System
 
 
@@ -38,6 +38,18 @@ class CrossingRecord(Workspace):
     # For each run, a ring of its last `ring` crossings, each a y followed by its time.
     returns: Matrix
     ring: int
+
+
+class Gathering(Record):
+    rings: Matrix
+    length: int
+    width: int
+    # For each column of `out`: its run, the place of its newest crossing, and how many are wanted.
+    which: Indices
+    newest: Indices
+    wanted: Indices
+    ages: int
+    out: Matrix
 
 
 class Crossings(Observer):
@@ -74,10 +86,24 @@ class Crossings(Observer):
     def collect(self, rows: dict[str, Floats]) -> None:
         self.count = rows["crossings"] - self._known
 
-    def latest(self, which: Ints, count: int) -> Floats:
-        """The last crossings as [age, state or time, run], newest first, and NaN where there were fewer."""
+    def latest(self, which: Ints, count: int, most: Ints | None = None) -> Floats:
+        """The last crossings as [age, state or time, run], newest first, and NaN where there were fewer.
+
+        No run gives more than its own `most`.
+        """
         _, length, width = self._ring.shape
-        number = self.count[which].astype(np.int64) + (self._known - 1) - np.arange(count)[:, None]
-        found = self._ring.reshape(-1, width).take(which * length + number % length, axis=0)
-        found[number < 0] = np.nan
-        return np.ascontiguousarray(found.transpose(0, 2, 1))
+        out = np.empty((count, width, len(which)))
+        known = self.count[which].astype(np.int64) + self._known
+        Gathering(
+            1,
+            {},
+            rings=self._ring.reshape(len(self._ring), length * width),
+            length=length,
+            width=width,
+            which=np.ascontiguousarray(which, np.int64),
+            newest=(known - 1) % length,
+            wanted=np.minimum(known, length if most is None else most),
+            ages=count,
+            out=out.reshape(count * width, len(which)),
+        ).run("integrate.observers.crossings_kernel.gather", len(which))
+        return out

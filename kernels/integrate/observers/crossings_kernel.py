@@ -2,7 +2,7 @@
 
 import math
 
-from bifsweep.kernels.integrate.observers.crossings import CrossingRecord
+from bifsweep.kernels.integrate.observers.crossings import CrossingRecord, Gathering
 from bifsweep.kernels.integrate.observers.dense_output import REFUSED, accepted, cubic
 from bifsweep.kernels.jit.codegen.vector import WIDTH
 from bifsweep.kernels.jit.lanes import (
@@ -59,3 +59,16 @@ def note(work: CrossingRecord, packs: int) -> None:
                 _cross(work, slot(work, lane))
             crossed >>= 1
             lane += 1
+
+
+@kernel
+def gather(work: Gathering, count: int) -> None:
+    # A few runs at a time, so that each line of the cache is written whole.
+    for first in range(0, count, WIDTH):
+        for age in range(work.ages):
+            for k in range(first, min(first + WIDTH, count)):
+                place = work.newest[k] - age
+                place = (place + work.length if place < 0 else place) * work.width
+                for i in range(work.width):
+                    value = work.rings[work.which[k], place + i] if age < work.wanted[k] else math.nan
+                    work.out[age * work.width + i, k] = value

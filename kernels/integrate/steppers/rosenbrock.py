@@ -43,7 +43,7 @@ def _factorise(work: Workspace, packs: int) -> None:
     evaluate(work, work.jacobian, point, out, packs, work.colours)
     for j in range(packs):
         p = pack(work, j)
-        for entry in range(work.first[n]):
+        for entry in range(work.first_entry[n]):
             value = out[n + work.source[entry], p] if work.source[entry] >= 0 else spread(0.0)
             # An infinite derivative, as of a square root at 0, leaves that entry to the explicit part.
             work.factors[entry, p] = where(abs(value) < 1e300, -value, 0.0)

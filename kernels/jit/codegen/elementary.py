@@ -1,12 +1,17 @@
 """Elementary functions on whole vectors; libm takes one value at a time and is ten times slower.
 
-The polynomials are Chebyshev fits. All instructions are portable LLVM, so any CPU gets its own SIMD.
+The polynomials are Chebyshev fits. But for a shortcut to exponentials with AVX-512, all instructions are
+portable LLVM, so any CPU gets its own SIMD.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from math import inf, nan, pi, sqrt
 
-from bifsweep.kernels.jit.codegen.vector import DOUBLES, INT, Mask, Vec
+from llvmlite import ir
+
+from bifsweep.kernels.jit.codegen.target import has_avx512
+from bifsweep.kernels.jit.codegen.vector import DOUBLES, INT, INTS, Mask, Vec, declare
 
 # Adding this rounds to an integer, which then stands in the low bits.
 _ROUND = 1.5 * 2.0**52
@@ -27,6 +32,10 @@ _EXP = (0.5000000000000001, 0.16666666666666669, 0.041666666666624164, 0.0083333
         2.7620075879983367e-07, 2.5100375832561234e-08)
 _EXP_SHORT = (0.4999999999995511, 0.16666666666662586, 0.04166666678626573, 0.00833333334420298,
               0.0013888839110572009, 0.00019841224599656011, 2.4867870179687727e-05, 2.7617564785876086e-06)
+# The same on |r| <= ln(2)/32
+_EXP_FINE = (0.5, 0.16666666665301144, 0.041666666664959766,
+             0.008333449724528355, 0.0013889034377693012)
+_EXP_FINE_SHORT = (0.49999999996176536, 0.16666666666120458, 0.04166731845788983, 0.00833342644621349)
 # (sin(r)/r - 1)/z in z = r^2, on |r| <= pi/2
 _SIN = (-0.16666666666666666, 0.008333333333333316, -0.00019841269841254974, 2.7557319219163234e-06,
         -2.5052107616996175e-08, 1.6058977312463691e-10, -7.643970296785917e-13, 2.731444766828598e-15)
@@ -62,7 +71,33 @@ def _split_exp(x: Vec) -> tuple[Vec, Vec]:
     return n, r + r * r * _polynomial(r, _EXP)
 
 
+def _by_table(x: Vec, log_of_two: Sequence[float], coefficients: Sequence[float]) -> tuple[Vec, Vec, Vec]:
+    """(n, t, m) with exp(x) = 2^floor(n) t (1 + m). AVX-512 can look t up in two registers."""
+    shifted = x * _LOG2_E + _ROUND / 16
+    n, r = shifted - _ROUND / 16, x
+    for part in log_of_two:
+        r = r - n * part
+    low, high = (DOUBLES([2 ** (k / 16) for k in range(first, first + 8)]) for first in (0, 8))
+    places = x.builder.bitcast(shifted.value, INTS)
+    look_up = declare(x.builder, "llvm.x86.avx512.vpermi2var.pd.512", DOUBLES, DOUBLES, INTS, DOUBLES)
+    m = functools.reduce(
+        lambda total, c: total * r + c, (*coefficients[-3::-1], 1.0), r * coefficients[-1] + coefficients[-2]
+    )
+    return n, Vec(x.builder, x.builder.call(look_up, [low, places, high])), m * r
+
+
+def _scaled(x: Vec, n: Vec) -> Vec:
+    """x 2^floor(n), by AVX-512."""
+    every_lane, usual_rounding = ir.IntType(8)(-1), ir.IntType(32)(4)
+    arguments = [x.value, n.value, x.value, every_lane, usual_rounding]
+    scale = declare(x.builder, "llvm.x86.avx512.mask.scalef.pd.512", DOUBLES, *(a.type for a in arguments))
+    return Vec(x.builder, x.builder.call(scale, arguments))
+
+
 def exp(x: Vec) -> Vec:
+    if has_avx512():
+        n, t, m = _by_table(x.at_least(-746.0).at_most(710.0), _LN2, _EXP_FINE)
+        return _scaled(t + t * m, n)
     n, m = _split_exp(x.at_least(-746.0).at_most(710.0))
     # Two factors, so that overflow and gradual underflow happen by themselves.
     half = _nearest(n * 0.5)
@@ -78,6 +113,9 @@ def expm1(x: Vec) -> Vec:
 def from_logarithm(u: Vec, unit: Vec) -> Vec:
     """unit * exp(u) to 1e-13, with u held to a finite range. It runs at every stage, so it is lean."""
     u = u.at_least(LOG_FLOOR).at_most(709.0)
+    if has_avx512():
+        n, t, m = _by_table(u, [sum(_LN2)], _EXP_FINE_SHORT)
+        return _scaled(t * unit * (m + 1.0), n)
     shifted = u * _LOG2_E + (_ROUND + 1023)
     r = u - (shifted - (_ROUND + 1023)) * (_LN2[0] + _LN2[1])
     square, total = r * r, _EXP_SHORT[-2] + r * _EXP_SHORT[-1]

@@ -1,0 +1,78 @@
+"""A simulation of 64 cores, from costs that are measured on one.
+
+Every tile of the million-cell map is computed and written, and timed. These times are replayed on 64 workers,
+behind a driver that hands out and takes back one task at a time. It knows nothing of memory bandwidth, of
+clocks that fall when all cores work, or of a disk that is slow with 64 writers.
+"""
+
+import heapq
+import operator
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from math import prod
+from pathlib import Path
+
+from harness import lemur_axes, side_for
+from stopwatch import Figure, seconds
+
+import bifsweep
+from bifsweep._plan.plan import Plan
+from bifsweep._plan.request import make_plan
+from bifsweep._plan.tiling import choose_tile_shape, scattered
+from bifsweep._run.local import Local
+from bifsweep._run.tasks import Job
+from bifsweep._store.location import Location
+from bifsweep._store.open import open_result
+from bifsweep._store.store import Store
+
+CORES = 64
+
+
+def replay(tasks: Sequence[float], serial: float) -> float:
+    """When the last is done. The driver spends half of its `serial` time before a task, and half after."""
+    waiting, driver, running = list(reversed(tasks)), 0.0, list[float]()
+    while waiting or running:
+        if not waiting or len(running) == CORES:
+            driver = max(driver, heapq.heappop(running)) + serial / 2
+        if waiting:
+            driver += serial / 2
+            heapq.heappush(running, driver + waiting.pop())
+    return driver
+
+
+def driver_seconds(plan: Plan, shape: tuple[int, ...]) -> float:
+    """The driver's CPU time for a task that does nothing, in real worker processes."""
+    count = 1000
+    with closing(Local(5)) as local:
+        local.processes.start()
+        while not local.processes.ready:
+            time.sleep(0.1)
+        began = time.process_time()
+        local.map(operator.is_, range(count), lambda i: plan.tile(shape, 0), lambda *_: None)
+        return (time.process_time() - began) / count
+
+
+def workstation(folder: Path, size: float) -> Iterator[Figure]:
+    axes, location = lemur_axes(side_for(1e6 * size)), Location.of(folder / "many.zarr")
+    bifsweep.sweep("lemur_web", lemur_axes(150), store=folder / "warm.zarr", workers=1)
+    alone = seconds(lambda: bifsweep.sweep("lemur_web", axes, store=folder / "one.zarr", workers=1))
+
+    began = time.perf_counter()
+    plan = make_plan("lemur_web", axes)
+    store = Store.create(location, plan, shape := choose_tile_shape(plan, workers=CORES))
+    before, job, count = (
+        time.perf_counter() - began,
+        Job.of(plan.recipe, store),
+        prod(plan.tile_counts(shape)),
+    )
+    tasks = [seconds(lambda k=k: job.finish(plan.tile(shape, k))) for k in scattered(count)]
+    after = seconds(store.finished) + seconds(lambda: open_result(folder / "many.zarr"))
+    serial = driver_seconds(plan, shape)
+
+    total = replay(tasks, serial) + after
+    yield Figure(f"tasks for {CORES} workers", f"{count}", "at least 192", count >= 192)
+    measured = f"{alone / total:.1f} times; {alone:.1f} s / {total:.2f} s, of which {after:.2f} s at the end"
+    yield Figure(f"{CORES} cores against one, simulated", measured, "45 times", alone >= 45 * total)
+    costs = f"tiles {sum(tasks):.1f} s in all, the driver {serial * 1e3:.2f} ms for each"
+    yield Figure("its costs", f"{costs}; {before:.2f} s of planning, while the workers start")

@@ -1,0 +1,41 @@
+"""An adaptive step of Rössler's system, through `integrate`, against vectorised C.
+
+For AVX2 on a CPU that has more, set NUMBA_CPU_NAME=haswell and NUMBA_CPU_FEATURES= (empty).
+"""
+
+import os
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from stopwatch import Figure, in_turn, seconds
+from workloads import ROSSLER
+
+import bifsweep
+
+CELLS, SPAN = 2048, 2000
+
+
+def measure() -> Iterator[Figure]:
+    samples, steps = ROSSLER.samples(ROSSLER.cells(CELLS)), []
+
+    def run() -> None:
+        steps.append(
+            int(bifsweep.integrate(ROSSLER.model, samples=samples, t_end=SPAN, workers=1).steps.sum())
+        )
+
+    with tempfile.TemporaryDirectory() as folder:
+        flags = ["-O3", f"-march={os.environ.get('NUMBA_CPU_NAME', 'native')}", "-ffp-contract=fast"]
+        source, program = Path(__file__).with_name("adaptive_limit.c"), Path(folder, "limit")
+        subprocess.run(["cc", *flags, "-mprefer-vector-width=512", source, "-o", program], check=True)
+        # Long enough for the driver to be fused.
+        for _ in range(3):
+            run()
+        contestants = {
+            "ours": lambda: seconds(run) / steps[-1] * 1e9,
+            "C": lambda: float(subprocess.check_output([program]).split()[0]),
+        }
+        ours, limit = in_turn(contestants, rounds=9).values()
+    measured = f"{ours / limit:.2f} times; {ours:.1f} against {limit:.1f} ns"
+    yield Figure("adaptive step against C", measured, "within 1.5 times", ours <= 1.5 * limit)
