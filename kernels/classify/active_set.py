@@ -48,8 +48,7 @@ class ActiveSet(Batch):
     extra_steps: Floats
     lowest: Floats
     was_stiff: Bools
-    # Crossings in segments whose returns jumped about, and the run's steps after the last of those.
-    irregular_laps: Floats
+    # The run's steps after the segment that followed the last one whose returns jumped about.
     irregular_steps: Floats
 
     @classmethod
@@ -68,7 +67,6 @@ class ActiveSet(Batch):
             retired=np.zeros((system.n, count), bool),
             extra_steps=np.zeros(count),
             lowest=runs.states(system)[: system.states],
-            irregular_laps=np.zeros(count),
             irregular_steps=np.zeros(count),
             was_stiff=runs.stiff.copy(),
         )

@@ -56,6 +56,7 @@ DETECTORS = (
 )
 # Where nothing attracts, the transient's error stays in the result, so such a run is repeated at this. So is
 # one that diverged, since a single error can take a run past a pole, and one that is `delicate`.
+# The second run has at least half the budget.
 _SECOND_RTOL = 1e-9
 
 
@@ -78,9 +79,11 @@ def label(
         bursts = findings.delicate & (findings.reason == Reason.NONE)
         doubtful = (findings.reason == Reason.NEUTRAL) | escaped | bursts
         doubtful = np.flatnonzero(doubtful & (findings.steps > 0))
-        tighter = again(doubtful, replace(controls, rtol=_SECOND_RTOL), findings.steps[doubtful])
-        findings.steps[doubtful] = tighter.steps
-        decided = np.flatnonzero(tighter.regime < Regime.FAILED)
+        charged = np.minimum(findings.steps[doubtful], controls.max_steps / 2)
+        tighter = again(doubtful, replace(controls, rtol=_SECOND_RTOL), charged)
+        tighter.steps = findings.steps[doubtful] = tighter.steps + findings.steps[doubtful] - charged
+        # A burst that the second run does not confirm may be another start's.
+        decided = np.flatnonzero((tighter.regime < Regime.FAILED) | bursts[doubtful])
         findings.put(doubtful[decided], tighter.take(decided))
     return findings
 
@@ -143,9 +146,9 @@ def _round(seen: Observation, active: ActiveSet, findings: Findings) -> ActiveSe
             break
     else:
         wandering = seen.recurrence.irregular & ~seen.recurrence.promising
-        active.irregular_laps += np.where(wandering, seen.stats.crossings, 0.0)
-        wandering &= active.irregular_laps >= sensitivity.LAPS
-        active.irregular_steps = np.where(wandering, active.runs.steps, active.irregular_steps)
+        active.irregular_steps = np.where(
+            wandering, active.runs.steps + active.segment_steps(), active.irregular_steps
+        )
         next_segment.prepare(seen, active, request)
     return active.take(np.flatnonzero(seen.open))
 

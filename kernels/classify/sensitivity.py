@@ -1,7 +1,7 @@
 """Whether a run settled only after a chaotic transient, so that rounding may have decided where.
 
 The transient is run again with a tangent vector. It is chaotic if that grows, at any time, by more than the
-integration's error can afford. Only runs whose returns were irregular for some laps are tried.
+integration's error can afford. Only runs whose returns were seen to be irregular are tried.
 """
 
 import numpy as np
@@ -15,8 +15,6 @@ from bifsweep.kernels.integrate.runs import Runs
 from bifsweep.kernels.solvers.return_map import generic_tangents
 from bifsweep.kernels.systems.system import System
 
-# Irregular crossings that make a run worth trying.
-LAPS = 16
 # An error of the tolerance that has grown to this share of the states' sizes leaves no digit of them.
 _LOST = 0.1
 # Steps between two looks at the growth.

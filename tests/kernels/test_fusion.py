@@ -25,6 +25,7 @@ def test_fusing_changes_no_value(equations, options, monkeypatch):
     model = bifsweep.Model(equations, parameters={"c": 1}, initial=dict.fromkeys(equations, 1))
     call = bifsweep.integrate if "t_end" in options else bifsweep.sweep
     results, fused, fuse = [], [], cache.fused
+    monkeypatch.setattr(binding, "_MOST_OPERATIONS", 1000)
     monkeypatch.setattr(cache, "fused", lambda part: fused.append(part) or fuse(part))
     for seconds in (np.inf, 0.0):
         monkeypatch.setattr(binding, "FUSE_AFTER_SECONDS", seconds)

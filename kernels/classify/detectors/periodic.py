@@ -65,9 +65,9 @@ _ITERATIONS = 6.0
 _SAME_POINT = 2e-6
 # Turns are no peaks if they are under this share of a state's range, or under this many tolerances.
 _PROMINENCE, _NOISE = 1e-4, 300
-# Where so many peaks in a period fade to so many times the prominence, the integration's error may decide how
+# Where so many peaks in a period fade to this share of the range, the integration's error may decide how
 # long the run clings to a state that has turned unstable.
-_BURST, _FADING = 6, 10.0
+_BURST, _FADING = 6, 0.1
 _MOST_PEAKS = np.iinfo(np.int16).max
 
 
@@ -190,8 +190,11 @@ def _describe(
     found.period, found.exponent, found.spectrum = cycle.period.time / repeats, cycle.exponent, cycle.spectrum
     peaks = np.ceil(cycle.turns.count[:n] / 2) // repeats
     found.peaks = np.where(gone[:n] | np.isnan(found.mean), 0.0, peaks).clip(0, _MOST_PEAKS)
-    fades = (cycle.turns.least < _FADING * prominence)[:n]
-    found.delicate = (fades & (found.peaks >= _BURST)).any(axis=0)
+    fades, bursts = (
+        (cycle.turns.least < _FADING * (cycle.extrema.high - cycle.extrema.low))[:n],
+        found.peaks >= _BURST,
+    )
+    found.delicate = bursts.any(axis=0) & (fades | ~bursts).all(axis=0)
     found.locking = orbits.forced(system) * orbits.crossings / repeats
 
     still = _at_rest(
