@@ -19,6 +19,8 @@ from bifsweep.kernels.systems.system import System
 
 # The derivative cannot resolve a multiplier smaller than this.
 _RESOLVED = 1e-3
+# A doubtful divergence is integrated at this share of the tolerance, but at no less than the second number.
+_TIGHTER, _TIGHTEST = 1e-2, 1e-13
 # A vector that a period turns by less than this angle is in place.
 _ALIGNED = 1e-3
 # Tangent vectors may need this many times the steps that the orbit is allowed.
@@ -60,7 +62,10 @@ def measure(
     period = run_period(
         system, orbits, controls, [extrema, turns, integrals, *contraction], remember=remember
     )
-    divergence = np.where(planar, -contraction[0].e_foldings / period.time, np.nan) if contraction else None
+    divergence = None
+    if contraction:
+        e_foldings = _confirmed(system, orbits, contraction[0].e_foldings, planar, multipliers, controls)
+        divergence = np.where(planar, -e_foldings / period.time, np.nan)
     return Cycle(
         period,
         extrema,
@@ -69,6 +74,19 @@ def measure(
         integrals.integral / period.segment.duration,
         *_exponents(system, orbits, period, multipliers, conserved, divergence, controls),
     )
+
+
+def _confirmed(
+    system: System, orbits: Orbits, e_foldings: Floats, planar: Bools, multipliers: Complex, controls: Controls
+) -> Floats:
+    """No error control sees the divergence, so it is integrated anew where the multiplier disagrees."""
+    largest = abs(multipliers).max(axis=0, initial=0.0)
+    if len(which := np.flatnonzero(planar & (abs(np.exp(-e_foldings) - largest) > _RESOLVED))):
+        some, again = orbits.take(which), Contraction()
+        some.runs.rtol = np.maximum(some.runs.rtol * _TIGHTER, _TIGHTEST)
+        complete = run_period(system, some, controls, [again]).complete
+        e_foldings[which[complete]] = again.e_foldings[complete]
+    return e_foldings
 
 
 def with_invaders(system: System, orbits: Orbits, period: Period, vectors: Floats) -> Floats:

@@ -60,10 +60,13 @@ class Local:
                 f"workers: expected a whole number from 1 to {MAX_WORKERS} but got {workers!r}."
             )
         self.workers: int = int(workers)
-        self._own = int(self.workers <= _FEW)
-        self.processes = Processes(self.workers - self._own)
+        self._own: int = int(self.workers <= _FEW)
+        self.processes: Processes = Processes(self.workers - self._own)
+        self._turn: Condition = Condition()
         # Tasks that run in this process and in others, and the seconds of earlier batches.
-        self._turn, self._here, self._there, self._spent = Condition(), 0, 0, 0.0
+        self._here: int = 0
+        self._there: int = 0
+        self._spent: float = 0.0
 
     def close(self) -> None:
         self.processes.close()

@@ -9,6 +9,7 @@ import pickle
 import signal
 import time
 from concurrent.futures import CancelledError
+from importlib import import_module
 from threading import Event, Lock, Thread
 from typing import Any
 
@@ -21,6 +22,8 @@ _MOST_LOSSES = 3
 _POLL_SECONDS = 0.1
 # A worker's arrays come and go with its tiles, which loky would take for a leak.
 _ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+# What its tasks will need when they are unpickled, so that a worker is not ready before it can work.
+_PRELOADED = ("bifsweep._engine.cells", "bifsweep._run.tasks")
 
 
 class Processes:
@@ -95,9 +98,8 @@ def _begin(driver: int) -> None:
     Thread(target=_end_with, args=(driver,), daemon=True).start()
     # Searching the objects of the imports for cycles would take a quarter of their time.
     gc.disable()
-    import bifsweep._engine.cells
-    import bifsweep._run.tasks  # noqa: F401
-
+    for module in _PRELOADED:
+        import_module(module)
     gc.freeze()
     gc.enable()
 

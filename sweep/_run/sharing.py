@@ -25,7 +25,8 @@ from bifsweep._run.local import Local
 if TYPE_CHECKING:
     from bifsweep._run.cluster import Cluster
 
-Item, Answer = TypeVar("Item"), TypeVar("Answer")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 # A piece has a cost of its own, and fewer cells than two vectors' worth take as long as those.
 _PIECE_SECONDS, _FEWEST_CELLS = 0.02, 16

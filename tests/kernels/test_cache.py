@@ -69,11 +69,13 @@ def test_a_cpu_without_avx_gets_the_same_answers_even_with_no_usable_cache(usual
     np.testing.assert_allclose(generic["maximum"], usual["maximum"], rtol=1e-5)
 
 
-def test_kernels_name_no_cpu_and_import_nothing_from_the_rest():
+def test_kernels_hold_no_assembly_and_import_nothing_from_the_rest():
     sources = [path.read_text(encoding="utf-8") for path in Path(kernels.__file__).parent.rglob("*.py")]
     assert len(sources) > 20
     for source in sources:
-        assert not re.search(r"llvm\.(x86|aarch64)|InlineAsm|\.asm\(", source)
+        assert not re.search(r"InlineAsm|\.asm\(", source)
+        # An instruction of one CPU needs another way beside it, which the test without AVX runs.
+        assert not re.search(r"llvm\.(x86|aarch64)", source) or "if has_avx512():" in source
         assert not re.search(r"(from|import) bifsweep(?!\.kernels)", source)
 
 

@@ -78,6 +78,8 @@ class Memory(Batch):
     spreads: Floats
     quiet: Bools
     streak: Floats
+    # Whether it has looked like a torus whose averages need more returns than a run usually keeps.
+    calm: Bools
     # Whether it has looked like a slow torus up to its longest segment, of so many steps.
     slow: Bools
     steps: Floats
@@ -90,7 +92,7 @@ class Memory(Batch):
         return cls(
             **{name: np.full((system.n, count), np.nan) for name in rows},
             spreads=np.full((invariant_curve.SEGMENTS, system.n, count), np.nan),
-            **{name: np.zeros(count, bool) for name in ("watched", "quiet", "slow")},
+            **{name: np.zeros(count, bool) for name in ("watched", "quiet", "calm", "slow")},
             **{name: np.zeros(count) for name in ("streak", "wait", "steps")},
         )
 
@@ -139,7 +141,7 @@ def examine(seen: Observation, memory: Memory) -> Response:
         ),
         # A torus is recognised by comparing returns to one section.
         keep_section=watched,
-        long_memory=creeping,
+        long_memory=creeping | memory.calm,
     )
     return replace(response, request=request & (response.request or Request()))
 
@@ -154,9 +156,10 @@ def _examine(seen: Observation, watched: Ints, memory: Memory) -> Response:
     )
     # A segment that was cut short has too few returns to tell.
     full = (stats.steps >= memory.steps) & (spent >= _LATE * controls.max_steps)
-    curves, memory.quiet, wavering, filled = invariant_curve.traced(
+    curves, memory.quiet, wavering, filled, calm = invariant_curve.traced(
         system, runs, stats, seen.returns(watched), memory.spreads, full
     )
+    memory.calm |= calm & ~curves
     memory.slow = np.where(full, wavering & (filled | memory.slow), memory.slow)
     memory.steps, slow = np.maximum(stats.steps, memory.steps), memory.slow & last
     # Under forcing with unrelated periods, a run that contracts follows the forcing.

@@ -36,6 +36,8 @@ class Curves(NamedTuple):
     # The two signs of a slow torus.
     wavering: Bools
     filled: Bools
+    # Whether some state's spread has kept steadier than chaos would leave it, so more returns may tell.
+    calm: Bools
 
 
 def traced(
@@ -57,7 +59,8 @@ def traced(
     which, filled = np.flatnonzero(steady | late & wavering.all(axis=0)), np.zeros(len(steady), bool)
     sweeps = _sweeps(scaled(system, runs.take(which), stats.take(which), returns[..., which]))
     steady[which], filled[which] = steady[which] & (sweeps > _SWEEPS), sweeps > _FEWEST_SWEEPS
-    return Curves(steady, drift <= _NEARLY * _DRIFT, wavering.all(axis=0), filled)
+    calm = (np.ptp(own[:3], axis=0) < _NEARLY * _DRIFT * own[0]) & (own[0] * _DRIFT > noise)
+    return Curves(steady, drift <= _NEARLY * _DRIFT, wavering.all(axis=0), filled, calm.any(axis=0))
 
 
 def _spread(system: System, runs: Runs, returns: Floats) -> Floats:

@@ -120,9 +120,9 @@ class _Writer:
                     self.summer.keep(value, self.value(value))
                 self.values[node] = self.summer.total(node, self.bases["constant"])
             else:
-                value = OPERATIONS[node.operation](*map(self.value, node.arguments))
+                result = OPERATIONS[node.operation](*map(self.value, node.arguments))
                 # A flux that leaves one state and enters another must be the same number in both.
-                self.values[node] = Vec(self.builder, value.value, rounded=self.uses[node] > 1)
+                self.values[node] = Vec(self.builder, result.value, rounded=self.uses[node] > 1)
             if node.operation != "mul" and len(self.builder.block.instructions) > _LONGEST_BLOCK:
                 self._start_block()
 

@@ -76,7 +76,8 @@ def _sum(subtract: bool, reflected: bool = False) -> Callable[[Vec, Vec | float]
     """Products are fused with their sums here and not by LLVM, so no optimisation can change a result."""
 
     def operate(self: Vec, other: Vec | float) -> Vec:
-        builder, a, b = self.builder, *((other, self) if reflected else (self, other))
+        builder = self.builder
+        a, b = (other, self) if reflected else (self, other)
         if factors := _factors(b):
             operands = builder.fneg(factors[0]) if subtract else factors[0], factors[1], _raw(a)
         elif factors := _factors(a):
