@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import peers
 import xarray as xr
-from stopwatch import Figure, alternate
+from stopwatch import Figure, alternate, seconds
 from workloads import Array
 
 import bifsweep
@@ -81,12 +81,11 @@ def measure() -> Iterator[Figure]:
         ds, entered = sweep().stack(cell=list(axes)), dict(runners(name))
         first = next(iter(entered.values()))
         horizon = next(t for k in count() if suffices(tails(first, ds, t := 50 * 2 ** (k / 2)), ds))
-        assert all(suffices(tails(runner, ds, 1.5 * horizon), ds) for runner in entered.values())
-        runs = {label: partial(tails, runner, ds, horizon) for label, runner in entered.items()}
-        times = {
-            label: time / ds.sizes["cell"] * 1e3 for label, time in alternate(runs | {"": sweep}, 3).items()
-        }
-        ours, best = times.pop(""), min(times, key=times.__getitem__)
-        measured = f"{times[best] / ours:.1f} times; {ours:.2f} against {times[best]:.2f} ms a cell"
+        few = ds.isel(cell=slice(None, None, 37))
+        best = min(entered, key=lambda label: seconds(partial(tails, entered[label], few, horizon)))
+        assert suffices(tails(entered[best], ds, 1.5 * horizon), ds)
+        times = alternate({"ours": sweep, "peer": partial(tails, entered[best], ds, horizon)}, 3)
+        ours, peer = (time / ds.sizes["cell"] * 1e3 for time in times.values())
+        measured = f"{peer / ours:.1f} times; {ours:.2f} against {peer:.2f} ms a cell"
         against = f"{name} against libroadrunner ({best}) to t = {horizon:,.0f}"
-        yield Figure(against, measured, "2 times", times[best] >= 2 * ours)
+        yield Figure(against, measured, "2 times", peer >= 2 * ours)

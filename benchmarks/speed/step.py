@@ -21,16 +21,18 @@ def measure() -> Iterator[Figure]:
     samples, steps = ROSSLER.samples(ROSSLER.cells(CELLS)), []
 
     def run() -> None:
-        steps.append(
-            int(bifsweep.integrate(ROSSLER.model, samples=samples, t_end=SPAN, workers=1).steps.sum())
+        # The method and the tolerance of the C.
+        ds = bifsweep.integrate(
+            ROSSLER.model, samples=samples, t_end=SPAN, method="rk45", rtol=1e-6, workers=1
         )
+        steps.append(int(ds.steps.sum()))
 
     with tempfile.TemporaryDirectory() as folder:
         flags = ["-O3", f"-march={os.environ.get('NUMBA_CPU_NAME', 'native')}", "-ffp-contract=fast"]
         source, program = Path(__file__).with_name("adaptive_limit.c"), Path(folder, "limit")
         subprocess.run(["cc", *flags, "-mprefer-vector-width=512", source, "-o", program], check=True)
         # Long enough for the driver to be fused.
-        for _ in range(3):
+        for _ in range(6):
             run()
         contestants = {
             "ours": lambda: seconds(run) / steps[-1] * 1e9,

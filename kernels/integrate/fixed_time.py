@@ -57,8 +57,10 @@ def integrate(
         if not len(cells):
             break
         long = number > 0 and times is None
-        before = runs.steps
-        steps = np.minimum(np.clip(4 * before, _FIRST_SEGMENT, _LONGEST_SEGMENT), controls.max_steps - before)
+        # A trial of the stiff method starts short, since it may gain nothing.
+        practised = runs.steps - np.where(runs.stiff, stiffness.since, 0.0)
+        steps = np.clip(4 * practised, _FIRST_SEGMENT, _LONGEST_SEGMENT)
+        steps = np.minimum(steps, controls.max_steps - runs.steps)
         sampled = [] if times is None else [Samples(times, origin[cells])]
         segment = advance(
             system, runs, controls, steps=steps, until=origin[cells] + t_end, observers=sampled, long=long

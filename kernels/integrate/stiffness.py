@@ -29,8 +29,9 @@ _LARGEST_EXACT, _POWERS = 12, 8
 
 @dataclass
 class Stiffness(Batch):
-    # Time per step of the explicit method when it was left.
+    # Time per step of the explicit method when it was left, and the run's steps then.
     pace: Floats
+    since: Floats
     # No new trial before this many steps.
     wait: Floats
 
@@ -38,7 +39,7 @@ class Stiffness(Batch):
     def start(cls, runs: Runs, method: str) -> Self:
         if method == STIFF_METHOD:
             runs.stiff[:] = True
-        return cls(np.zeros(len(runs)), np.zeros(len(runs)))
+        return cls(*np.zeros((3, len(runs))))
 
     def take_back(self, runs: Runs, method: str, pace: Floats, cut_short: Bools) -> None:
         """After a segment of this time per step, in which the stiff method gained nothing."""
@@ -55,6 +56,7 @@ class Stiffness(Batch):
             held = runs.h[asked] > _NEAR_THE_LIMIT * stable
             new = asked[held]
             runs.stiff[new], runs.stable_step[new], self.pace[new] = True, stable[held], pace[new]
+            self.since[new] = runs.steps[new]
         elif method == STIFF_METHOD and (limit := METHODS["rk45"].stability_limit):
             runs.stable_step = limit / _fastest_rate(system, runs, np.arange(len(runs)))
 

@@ -77,7 +77,12 @@ def measure(
 
 
 def _confirmed(
-    system: System, orbits: Orbits, e_foldings: Floats, planar: Bools, multipliers: Complex, controls: Controls
+    system: System,
+    orbits: Orbits,
+    e_foldings: Floats,
+    planar: Bools,
+    multipliers: Complex,
+    controls: Controls,
 ) -> Floats:
     """No error control sees the divergence, so it is integrated anew where the multiplier disagrees."""
     largest = abs(multipliers).max(axis=0, initial=0.0)

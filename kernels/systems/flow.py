@@ -91,13 +91,20 @@ class Flow(System):
         return generated.call(self.address("imbalance"), x, constants, self.n)
 
     def entries(self, x: Floats, constants: Floats) -> Floats:
-        n, sparsity = self.n, self.sparsity
-        columns = np.zeros(((2 + sparsity.colours) * n, x.shape[1]))
-        columns[:n], columns[2 * n :] = x, sparsity.seeds()[:, None]
-        out = generated.call(
-            self.address("linearisation"), columns, constants, len(columns), sparsity.colours
-        )
-        return sparsity.entries(out[2 * n :])
+        return self._differentiated("linearisation", 2 * self.n, x, constants)[1]
+
+    def linearised(self, y: Floats, constants: Floats) -> tuple[Floats, Floats]:
+        return self._differentiated("jacobian" if self.clock else "tangent", self.n, y, constants)
+
+    def _differentiated(
+        self, program: Program, height: int, point: Floats, constants: Floats
+    ) -> tuple[Floats, Floats]:
+        """The first `height` rows of a program, and the entries of its Jacobian."""
+        sparsity = self.sparsity
+        columns = np.zeros((height + sparsity.colours * self.n, point.shape[1]))
+        columns[: self.n], columns[height:] = point, sparsity.seeds()[:, None]
+        out = generated.call(self.address(program), columns, constants, len(columns), sparsity.colours)
+        return out[:height], sparsity.entries(out[height:])
 
     def along(self, y: Floats, vectors: Floats, constants: Floats) -> Floats:
         return generated.call(self.address("tangent"), np.vstack([y, vectors]), constants, 2 * self.n, 1)[

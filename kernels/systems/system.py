@@ -111,6 +111,10 @@ class System(ABC):
         """Those of the Jacobian of x' that the `sparsity` lists."""
 
     @abstractmethod
+    def linearised(self, y: Floats, constants: Floats) -> tuple[Floats, Floats]:
+        """y', and the same entries of its Jacobian by y."""
+
+    @abstractmethod
     def along(self, y: Floats, vectors: Floats, constants: Floats) -> Floats:
         """The Jacobian of y' times a vector for each run."""
 
