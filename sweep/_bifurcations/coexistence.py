@@ -10,9 +10,9 @@ from bifsweep._attractors import tracking
 from bifsweep._attractors.results import Result, may_lose_stability, outcomes_of, same, sizes_of, spread_of
 from bifsweep._attractors.sameness import APERIODIC, AT_REST, ATTRACTING, group
 from bifsweep._bifurcations.warm_starts import admissible, ends, nudged, warm_run
+from bifsweep._continuation.events import SAME_POINT, SpecialPoint
 from bifsweep._continuation.follow import ContinuationResult, follow, parameter_unit
-from bifsweep._continuation.special_points import SAME_POINT
-from bifsweep._continuation.tracer import Branch, SpecialPoint, at_value
+from bifsweep._continuation.tracer import Branch, at_value
 from bifsweep._engine.arrays import Floats
 from bifsweep._engine.outcomes import Reason
 from bifsweep._plan.family import Family
@@ -28,6 +28,8 @@ MOST_IN_A_CELL = 24
 _STEP, _PERIOD_STEP = 0.2, 0.3
 # Nudges as shares of the sizes: off an unstable equilibrium, and off an attractor that is carried on.
 _KICK, _NUDGE = 1e-2, 1e-3
+# Attractors whose ranges differ by less than this share of the spread are alike.
+_ALIKE = 0.1
 # Only the longest tracks are followed to their ends; chaos has countless short ones.
 _FOLLOWED_TRACKS = 16
 
@@ -138,16 +140,23 @@ class AttractorSet:
                 tried.add((cell, side))
                 # Most loose ends are true ends, so only a track that is still growing looks far.
                 growing = turn and len(track.cells) > _NEAR
-                places = index + side * np.arange(
-                    1, 1 + (_REACH + len(self.values) // 50 if growing else _NEAR)
-                )
-                loose.append((cell, self.values[places[(places >= 0) & (places < len(self.values))]]))
+                reach = _REACH + len(self.values) // 50 if growing else _NEAR
+                ahead = range(index + side, index + side * (1 + reach), side)
+                places = [k for k in ahead if 0 <= k < len(self.values) and not self._goes_on(cell, k)]
+                loose.append((cell, self.values[places]))
             values = np.concatenate([np.empty(0), *(values for _, values in loose)])
             if not len(values):
                 return
             x = ends(self.family, [cell for cell, _ in loose], self.sizes)
             x = x.repeat([len(values) for _, values in loose], axis=1)
             self._try(values, nudged(self.family, values, x, self.sizes, _NUDGE))
+
+    def _goes_on(self, cell: Result, index: int) -> bool:
+        """Whether chaos or a torus has its successor in that cell, though perhaps under another label."""
+        return (cell.regime in APERIODIC or cell.reason == Reason.NEUTRAL) and any(
+            (abs(np.array([cell.minimum - c.minimum, cell.maximum - c.maximum])) < _ALIKE * self.spread).all()
+            for c in self.found[index]
+        )
 
     def tracks(self) -> list[Track]:
         """A track ends where the regime or the survivors change, and where the period jumps."""

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bifsweep._attractors.attractors import labelled_recipe
+from bifsweep._bifurcations.columns import free_name
 from bifsweep._continuation.pseudo_equilibria import pseudo_equilibria
 from bifsweep._continuation.search import Points, is_singular, most_faces, search
 from bifsweep._continuation.subspaces import blocks, restricted
@@ -147,13 +148,6 @@ def _absent(sets: ParameterSets, present: Sequence[str] | None) -> Bools | None:
         if name not in states:
             raise BifsweepError(f"present: unknown state {name!r:.60}. {suggest(str(name), states)}")
     return sets.populations & np.array([name not in present for name in states])
-
-
-def free_name(name: str, reserved: tuple[str, ...], others: tuple[str, ...]) -> str:
-    label = name
-    while label in reserved or (label != name and label in others):
-        label += "_"
-    return label
 
 
 def _table(

@@ -9,7 +9,7 @@ import numpy as np
 from bifsweep._attractors.results import Result, may_differ, may_lose_stability
 from bifsweep._attractors.sameness import REGULAR
 from bifsweep._bifurcations.locate import Border, Bracket, locate
-from bifsweep._continuation.special_points import BASIN, SAME_POINT, UNKNOWN, Event
+from bifsweep._continuation.events import BASIN, SAME_POINT, UNKNOWN, Event
 from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._plan.family import Family
 

@@ -25,8 +25,8 @@ from bifsweep._attractors.results import (
     spread_of,
 )
 from bifsweep._attractors.sameness import APERIODIC
+from bifsweep._continuation.events import BASIN, SUPERCRITICAL, UNKNOWN, Event
 from bifsweep._continuation.follow import ContinuationResult, follow, parameter_unit
-from bifsweep._continuation.special_points import BASIN, SUPERCRITICAL, UNKNOWN, Event
 from bifsweep._engine.arrays import Floats
 from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._engine.settings import Settings
@@ -108,7 +108,11 @@ class Bracket:
         return self.basin or not (self.aperiodic or self.below.stiff or self.above.stiff)
 
     def follow(self, cell: Result, target: float) -> ContinuationResult:
-        return follow(self.family, cell, target, self.sizes, self.spread, self.unit)
+        result = follow(self.family, cell, target, self.sizes, self.spread, self.unit)
+        if result.event and result.event.kind == "snic":
+            # A table has one row for the fold and the cycle's end, and `detail` tells of that.
+            return replace(result, event=replace(result.event, kind="fold"))
+        return result
 
     def same(self, a: Result | None, b: Result) -> bool:
         return same(self.family, a, b)
@@ -171,7 +175,8 @@ def _inquire(rounds: int, bracket: Bracket) -> tuple[_Inquiry | None, list[Borde
         if ahead.event and back.event and _coincide(bracket, ahead.event, back.event):
             # Of two views of one bifurcation, that from the simpler attractor is the more exact.
             simpler = ahead.event if _complexity(below) <= _complexity(above) else back.event
-            return None, [Border(simpler, bracket)]
+            ends = [event for event in (ahead.event, back.event) if np.isinf(event.period)]
+            return None, [Border(ends[0] if ends and simpler.kind == "fold" else simpler, bracket)]
         lasting = [
             bool(f.survivor) or c.regime == Regime.DIVERGED for f, c in ((ahead, below), (back, above))
         ]

@@ -7,9 +7,8 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from bifsweep._attractors.results import run_together
-from bifsweep._bifurcations.chains import chains
 from bifsweep._bifurcations.locate import Bracket, locate
-from bifsweep._continuation.special_points import UNKNOWN, Event
+from bifsweep._continuation.events import UNKNOWN, Event
 from bifsweep._engine.arrays import Floats, Ints
 from bifsweep._plan.family import Family
 from bifsweep._plan.recipe import Recipe
@@ -52,9 +51,9 @@ class Plane:
 
 
 @np.errstate(all="ignore")
-def named_curves(plane: Plane, cells: Mapping[str, np.ndarray], share: float = 1.0) -> list[NamedCurve]:
-    """`share` scales the number of points that are located."""
-    found = chains(cells)[:MOST_CURVES]
+def named_curves(plane: Plane, chains: Sequence[Ints], share: float = 1.0) -> list[NamedCurve]:
+    """Along the first of the `chains`. `share` scales the number of points that are located."""
+    found = chains[:MOST_CURVES]
     stride = max(1.0, sum(map(len, found)) / (share * _POINTS))
     wanted = [
         (k, int(i))
@@ -63,7 +62,7 @@ def named_curves(plane: Plane, cells: Mapping[str, np.ndarray], share: float = 1
     ]
     events: dict[tuple[int, int], Event | None] = {}
     for _ in range(1 + _HALVINGS):
-        events |= dict(zip(wanted, _events(plane, [found[k][i] for k, i in wanted]), strict=True))
+        events |= dict(zip(wanted, events_on(plane, [found[k][i] for k, i in wanted]), strict=True))
         wanted = [
             (k, (i + j) // 2)
             for (k, i), (other, j) in pairwise(sorted(events))
@@ -79,7 +78,7 @@ def _kind(event: Event | None) -> str:
     return event.kind if event else ""
 
 
-def _events(plane: Plane, edges: Sequence[Ints]) -> list[Event | None]:
+def events_on(plane: Plane, edges: Sequence[Ints]) -> list[Event | None]:
     """The border on each edge, or None where it turns out to be only a steep part of one branch."""
     requests = [plane.family(edge) for edge in edges]
     brackets = []

@@ -6,7 +6,8 @@ import numpy as np
 
 from bifsweep._attractors.results import Result, moved_on, run, same
 from bifsweep._attractors.sameness import APERIODIC, AT_REST, ATTRACTING
-from bifsweep._continuation.cycle_curve import CycleCurve
+from bifsweep._continuation.chart import Chart
+from bifsweep._continuation.shooting_curve import ShootingCurve
 from bifsweep._engine.arrays import Floats, wrap
 from bifsweep._engine.cells import trajectories
 from bifsweep._engine.outcomes import Regime
@@ -43,7 +44,8 @@ def ends(family: Family, cells: Sequence[Result], sizes: Floats) -> Floats:
     for k in np.flatnonzero(~forcing.autonomous & (forcing.period > 0)):
         cell = cells[moving[k]]
         if cell.regime == Regime.PERIODIC and forcing.periodic[k]:
-            x[:, moving[k]] = CycleCurve(family, cell, sizes, abs(cell.value) or 1.0, forced=True).anchor
+            chart = Chart.at(family, cell.value, abs(cell.value) or 1.0, sizes, sizes, cell.decided_at)
+            x[:, moving[k]] = ShootingCurve(chart, cell, forced=True).anchor
         else:
             again.append(k)
     if again:

@@ -1,137 +1,132 @@
-"""A branch of cycles, by single shooting.
+"""What a branch of cycles is tested for, however its cycles are found."""
 
-It fails on canards and next to a homoclinic orbit, where one period stretches errors beyond the tolerance.
-"""
-
-from dataclasses import replace
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from bifsweep._attractors.results import Result
-from bifsweep._continuation.equilibrium_curve import slope
-from bifsweep._continuation.predictor_corrector import Curve, Linearised, defect
-from bifsweep._engine.arrays import TINY, Complex, Floats
-from bifsweep._engine.orbits import Neighbourhood, Starts
-from bifsweep._plan.family import Family
+from bifsweep._continuation.crossings import TURN, changing, real_part, stability_tests
+from bifsweep._continuation.curve import Curve, CurvePoint, Spectrum, Test
+from bifsweep._engine.arrays import Bools, Complex, Floats
 
-# The step of the difference in the parameter: the cube root of a period's error.
-_NUDGE = 1e-3
-# Phases of the forcing that are tried in each of so many ever finer rounds.
-_PHASES, _ROUNDS = 64, 3
-# Canards and near-homoclinic cycles would take periods without end.
-_FEWEST_PERIODS, _MOST_STEPS = 40, 600_000
-# An orbit this much slower than the first has shrunk onto an equilibrium, which closes with any period.
-_COLLAPSED = 1e-2
-# Half of a doubled period misses by more than this, except right at the doubling.
-_CLOSED = 1e-2
+# The error of the logarithm of a multiplier that is known.
+NOISE = 1e-8
+# A multiplier under this may be rounding beside the others, and is given as 0.
+_LEAST = 1e-10
+# A test must be so large at one end of a step. So must the parameter's part of the tangent at both, for a
+# turn to count without multipliers.
+_CLEAR, _CLEAR_TURN = 1e-6, 1e-5
+# A multiplier is about 1 within so many e-foldings.
+_ABOUT_ONE = 0.5
+# A state is at rest if its range is under this share of it.
+_STILL = 1e-9
+_LARGEST_LOG = 300.0
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """What is reported of a point on a branch."""
+
+    places: Floats
+    period: float
+    # An angle that turns fully has the range from -pi to pi, and no mean.
+    minimum: Floats
+    maximum: Floats
+    mean: Floats
+    # None where they are not known.
+    exponents: Complex | None = None
+    stable: bool = False
+
+    @property
+    def resting(self) -> bool:
+        """As an equilibrium can be under forcing."""
+        return bool(np.allclose(self.minimum, self.maximum, rtol=_STILL, atol=0.0))
+
+    @property
+    def multipliers(self) -> tuple[complex, ...]:
+        if self.exponents is None:
+            return ()
+        size, turn = np.exp(self.exponents.real.clip(max=2 * _LARGEST_LOG)), self.exponents.imag
+        values = size * np.where(abs(turn) == np.pi, -1.0, np.exp(1j * turn))
+        return tuple(np.where(size < _LEAST, 0.0, values).tolist())
 
 
 class CycleCurve(Curve):
-    """u holds the move of a point on the cycle, the logarithm of the period's change, and the parameter.
+    lenient = True
+    forced: bool
+    # Whether the flow is smooth, so that a lone multiplier is positive.
+    continuous = True
 
-    Under forcing, the period is given and the point is the one at phase zero.
-    """
+    @abstractmethod
+    def period(self, u: Floats) -> float: ...
 
-    tolerance, fine, shortest = 1e-8, 1e-3, 3e-5
+    @abstractmethod
+    def ranges(self, u: Floats) -> tuple[Floats, Floats, Floats]:
+        """The minimum, maximum and mean of each state."""
 
-    def __init__(self, family: Family, cell: Result, sizes: Floats, unit: float, forced: bool) -> None:
-        super().__init__(family, cell.final, cell.value, sizes, unit, cell.decided_at * family.has_clock)
-        self.cell, self.forced, self.anchor = cell, forced, cell.final
-        around = family.inputs(self.values(np.array([-1.0, 1.0])))[0]
-        self._near = Neighbourhood(family.model, family.settings, around, cell, sizes, self.absent, forced)
-        self.first = np.zeros(self.free.sum() + 1 + (not forced))
-        if forced:
-            self.anchor = self._at_phase_zero()
-        self._speed = np.nan
-
-    def state(self, u: Floats) -> Floats:
-        move = np.zeros(self.family.n)
-        move[self.free] = u[: self.free.sum()]
-        return self._near.moved(self.anchor, move)
-
-    def _starts(self, u: Floats, values: Floats) -> Starts:
-        """From the point of u, at each of the values."""
-        family, x = self.family, self.state(u)[:, None].repeat(len(values), axis=1)
-        if self.forced:
-            begin, forcing = family.settled(values, self.sizes)
-            period = forcing.period * max(1, self.cell.locking)
-        else:
-            begin, period = (
-                np.full(len(values), self.time),
-                np.full(len(values), self.cell.period * np.exp(u[-2])),
-            )
-        return Starts(family.inputs(values)[0], x, begin, period)
-
-    def _start(self, u: Floats) -> Starts:
-        return self._starts(u, np.array([self.value(u)]))
-
-    def linearise(self, u: Floats) -> Linearised:
-        free, values = self.free, self.values(u[-1] + _NUDGE * np.array([0.0, -1.0, 1.0]))
-        starts = self._starts(u, values)
-        at = self._near.linearise(starts)
-        residual, solved = at.miss, at.monodromy - np.eye(self.family.n)
-        off = defect(at.miss[free, 0], 1.0, solved[np.ix_(free, free)], slope(at.miss[free], _NUDGE)[:, None])
-        trivial = self.totals * self._near.gradient(starts.x[:, 0]) / self.sizes
-        if len(trivial):
-            lengths = np.linalg.norm(trivial, axis=1, keepdims=True) + TINY
-            trivial, excess = (
-                trivial / lengths,
-                (starts.x - self.family.inputs(values)[1]) / self.sizes[:, None],
-            )
-            residual, solved = (
-                residual - trivial.T @ (self.totals @ excess / lengths),
-                solved - trivial.T @ trivial,
-            )
-        by_state, by_value = solved[np.ix_(free, free)], slope(residual[free], _NUDGE)
-        if self.forced:
-            return Linearised(
-                residual[free, 0], np.column_stack([by_state, by_value]), at.monodromy, trivial, off
-            )
-        speed = float(np.linalg.norm(at.leaving * free))
-        self._speed = speed if np.isnan(self._speed) else self._speed
-        flow = at.leaving * free / (speed if speed > _COLLAPSED * self._speed else np.nan)
-        by_period = starts.period[0] * at.arriving[free]
-        # The last equation keeps each move at right angles to the flow.
-        derivative = np.vstack([np.column_stack([by_state, by_period, by_value]), [*flow[free], 0.0, 0.0]])
-        return Linearised(
-            np.append(residual[free, 0], 0.0), derivative, at.monodromy, np.vstack([trivial, flow]), off
-        )
-
-    def rates(self, eigenvalues: Complex) -> Complex:
-        return np.log(eigenvalues + TINY)
-
-    @property
-    def exhausted(self) -> bool:
-        return self._near.periods > _FEWEST_PERIODS and self._near.steps > _MOST_STEPS
-
-    def period(self, u: Floats) -> float:
-        return float(self._start(u).period[0])
-
-    def measured(self, u: Floats) -> Result:
-        """The cycle at u, described as a sweep would."""
-        start, turning = self._start(u), self.family.angles & np.isnan(self.cell.mean)
-        found = self._near.measure(start, ~self.kept, len(self.totals))
-        found |= {
-            name: np.where(turning, getattr(self.cell, name), found[name])
-            for name in ("minimum", "maximum", "mean")
-        }
-        return replace(self.cell, value=self.value(u), final=start.x[:, 0], period=start.period[0], **found)
-
+    @abstractmethod
     def closes_halfway(self, u: Floats) -> bool:
         """Whether the orbit is a shorter cycle run through twice."""
-        start = self._start(u)
-        miss, _ = self._near.miss(replace(start, period=start.period / 2))
-        possible = not self.forced or max(1, self.cell.locking) % 2 == 0
-        return possible and bool(abs(miss[self.free]).max(initial=0.0) < _CLOSED)
 
-    def _at_phase_zero(self) -> Floats:
-        """A result does not say at which phase `final` lies, so take the one from which the orbit closes."""
-        starts = self._starts(self.first, np.full(_PHASES, self.origin))
-        best, width = starts.time[0] + starts.period[0], starts.period[0] / max(1, self.cell.locking)
-        for _ in range(_ROUNDS):
-            times = best + width * np.linspace(-0.5, 0.5, _PHASES)
-            miss = abs(self._near.miss(replace(starts, time=times))[0][self.free])
-            best, width = times[np.nan_to_num(miss, nan=np.inf).sum(axis=0).argmin()], 3 * width / _PHASES
-        start = self._start(self.first)
-        onward = replace(start, time=np.array([best]), period=start.time + 2 * start.period - best)
-        return self._near.miss(onward)[1][:, 0]
+    @abstractmethod
+    def dependants(self, u: Floats, group: Bools) -> Bools:
+        """A group of absent states, with those that it feeds."""
+
+    def spectrum_at(self, u: Floats) -> Spectrum:
+        return self.spectrum(u, self.linearise(u))
+
+    def described(self, u: Floats, spectrum: Spectrum | None = None) -> Cycle:
+        exponents = spectrum.exponents if spectrum and spectrum.known else None
+        stable = exponents is not None and bool((exponents.real <= NOISE).all())
+        return Cycle(self.places(u), self.period(u), *self.ranges(u), exponents, stable)
+
+    def tests(self, a: CurvePoint, b: CurvePoint) -> list[Test]:
+        known, tests = a.spectrum.known and b.spectrum.known, list[Test]()
+        for part in range(not known, len(a.spectrum.parts)):
+            if self._invades(a.spectrum, part) or (len(a.spectrum.parts[part]) == 1 and self.continuous):
+                tests.append(Test("one", partial(real_part, part, 0), part))
+            else:
+                tests.append(Test("one", partial(_characteristic, part, 1), part))
+                tests.append(Test("minus one", partial(_characteristic, part, -1), part))
+        tests = [
+            test for test in changing(a, b, *tests) if max(abs(test.value(a)), abs(test.value(b))) > _CLEAR
+        ]
+        if changing(a, b, TURN) and not any(test.name == "one" and not test.part for test in tests):
+            # In a canard the parameter's turns are noise, and the multipliers are far from 1.
+            if known and abs(a.spectrum.parts[0]).min(initial=np.inf) < _ABOUT_ONE:
+                tests += [TURN] * is_branch_point(a, b)
+            elif not known and min(abs(a.tangent[-1]), abs(b.tangent[-1])) > _CLEAR_TURN:
+                tests.append(TURN)
+        return tests
+
+    def further_tests(self, a: CurvePoint, b: CurvePoint) -> list[Test]:
+        """For pairs of multipliers."""
+        parts = range(not (a.spectrum.known and b.spectrum.known), len(a.spectrum.parts))
+        return [
+            test
+            for part in parts
+            if len(a.spectrum.parts[part]) > 1 and not self._invades(a.spectrum, part)
+            for test in changing(a, b, *stability_tests(a, b, part))
+            if max(abs(test.value(a)), abs(test.value(b))) > _CLEAR
+        ]
+
+    def _invades(self, spectrum: Spectrum, part: int) -> bool:
+        """Of a population's multipliers, only the leading one has a branch that is not negative."""
+        return part > 0 and bool(self.family.populations[spectrum.groups[part - 1]].all())
+
+
+def characteristic(exponents: Complex, multiplier: int) -> float:
+    """The characteristic polynomial there. It stays smooth where multipliers collide or race past 1."""
+    factors = np.exp(exponents.real.clip(max=_LARGEST_LOG) + 1j * exponents.imag) - multiplier
+    size = np.exp(np.log(abs(factors)).sum().clip(-_LARGEST_LOG, _LARGEST_LOG))
+    return float(size * np.sign(np.cos(np.angle(factors).sum())))
+
+
+def _characteristic(part: int, multiplier: int, point: CurvePoint) -> float:
+    return characteristic(point.spectrum.parts[part], multiplier)
+
+
+def is_branch_point(a: CurvePoint, b: CurvePoint) -> bool:
+    """Whether another branch crosses between two points."""
+    return a.at.orientation(a.tangent) != b.at.orientation(b.tangent)

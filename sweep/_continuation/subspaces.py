@@ -23,3 +23,10 @@ def restricted(matrix: Floats, constraints: Floats) -> Floats:
     _, strengths, directions = np.linalg.svd(constraints)
     basis = directions[np.count_nonzero(strengths > _INDEPENDENT) :]
     return basis @ matrix @ basis.T
+
+
+def with_dependants(matrix: Floats, absent: Bools, coming: Bools) -> Bools:
+    """An invader brings along the absent states that it feeds."""
+    for _ in range(absent.sum()):
+        coming = coming | (absent & (matrix[:, coming] > 0).any(axis=1))
+    return coming

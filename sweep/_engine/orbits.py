@@ -8,12 +8,13 @@ import numpy as np
 from bifsweep._engine.compiled import controls_of, system_of
 from bifsweep._engine.settings import Settings
 from bifsweep._model.model import Model
-from bifsweep.kernels.arrays import Bools, Floats, rank
+from bifsweep.kernels.arrays import Bools, Floats
 from bifsweep.kernels.integrate.observers.crossings import Section
+from bifsweep.kernels.integrate.observers.extrema import Extrema
+from bifsweep.kernels.integrate.observers.integrals import StateIntegrals
 from bifsweep.kernels.integrate.runs import Runs
-from bifsweep.kernels.linalg.matrices import eigenvalues
 from bifsweep.kernels.solvers import floquet
-from bifsweep.kernels.solvers.return_map import Orbits, Period, monodromy, return_map, run_period
+from bifsweep.kernels.solvers.return_map import Orbits, Period, monodromy, run_period
 
 # Special points are located to 1e-8 from these periods. The stiff method is of too low an order to go as far,
 # and ranges and means need no more.
@@ -71,7 +72,7 @@ class Neighbourhood:
         swing = np.minimum(np.nan_to_num(system.coordinates.extent(low, high) / unit), 1.0)
         self._scale = unit * (1.0 if forced else np.maximum(swing, _LEAST_SWING * swing.max()))
         # What it has cost so far.
-        self.periods, self.steps = 0, 0.0
+        self.steps = 0.0
 
     def moved(self, x: Floats, move: Floats) -> Floats:
         return self._system.coordinates.displaced(x[:, None], move[:, None] * self._scale)[:, 0]
@@ -93,24 +94,14 @@ class Neighbourhood:
         flows = (slope[:n, 0] / self._scale[:, 0] for slope in (leaving, period.segment.slope))
         return Linearised(self._miss(period), matrix, *flows)
 
-    def measure(self, start: Starts, ignored: Bools, totals: int) -> dict[str, Any]:
-        """Some variables of a result, for one closed orbit with so many conserved totals.
-
-        The exponent leaves out the absent states that are `ignored`.
-        """
+    def measure(self, start: Starts) -> Floats:
+        """The minimum, maximum and mean of each state on one closed orbit."""
         system, n, orbits = self._system, len(start.x), self._orbits(start)
         orbits.runs.rtol[:], orbits.most_steps = _MEASURING_RTOL, _MEASURING_FACTOR * orbits.most_steps
-        orbits.idle[:n, 0], orbits.gone[:n, 0] = ignored, self._absent & ~ignored
-        if not self._forced:
-            flow = system.slopes(orbits.runs.y, orbits.runs.constants) / orbits.scale
-            orbits.section.state = np.where(orbits.live, abs(flow), 0.0).argmax(axis=0)
-        multipliers = eigenvalues(return_map(system, orbits, self._controls)[1])
-        conserved = rank(abs(multipliers - 1)) < totals
-        cycle = floquet.measure(
-            system, orbits, multipliers, conserved, np.ones_like(orbits.scale), self._controls
-        )
-        ranges = {name: getattr(cycle, name)[:n, 0] for name in ("minimum", "maximum", "mean")}
-        return ranges | {"exponent": float(cycle.exponent[0])}
+        extrema, integrals = Extrema(), StateIntegrals()
+        period = run_period(system, orbits, self._controls, [extrema, integrals])
+        low, high = system.coordinates.state_range(extrema.low, extrema.high, orbits.runs.constants)
+        return np.array([low, high, integrals.integral / period.time])[:, :n, 0]
 
     def _orbits(self, starts: Starts) -> Orbits:
         system, (n, count) = self._system, starts.x.shape
@@ -123,6 +114,5 @@ class Neighbourhood:
         return Orbits(runs, section, ones, scale, ones, idle, gone, self._most_steps * ones, starts.period)
 
     def _miss(self, period: Period) -> Floats:
-        self.periods += 1
         self.steps += period.end.steps.max() * (_STIFF_COST if self._stiff else 1)
         return np.where(period.complete, period.change[: len(self._scale)], np.nan) / self._scale

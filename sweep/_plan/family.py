@@ -1,15 +1,15 @@
-"""A one-parameter family: a model along one parameter or start, with everything else held fixed."""
+"""A family: a model along one parameter or start, or over two parameters, with everything else held fixed."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from bifsweep._engine.arrays import Bools, Floats
+from bifsweep._engine.arrays import Bools, Floats, Ints
 from bifsweep._engine.field import Field, Forcing
 from bifsweep._engine.settings import Settings
 from bifsweep._model.model import Model
-from bifsweep._plan.parameter_sets import ParameterSets, typical_sizes
+from bifsweep._plan.parameter_sets import ParameterSets, generic_points, typical_sizes
 from bifsweep._plan.recipe import Recipe
 
 
@@ -17,9 +17,9 @@ from bifsweep._plan.recipe import Recipe
 class Family:
     model: Model
     settings: Settings
-    # The parameters and then the start, and the place among them of the one that varies.
+    # The parameters and then the start, and the place among them of the one that varies, or of two.
     base: Floats
-    row: int
+    row: int | Ints
 
     @classmethod
     def of(cls, recipe: Recipe, name: str, base: Floats | None = None) -> "Family":
@@ -43,12 +43,27 @@ class Family:
     def has_clock(self) -> bool:
         return Field(self.model, self.base[: -self.n, None]).has_clock
 
+    def concentrations(self, values: Floats) -> Bools:
+        """All states, if none can turn negative from the start at these values; and otherwise none.
+
+        Equations that are odd have a mirror image of each state, which is no less real.
+        """
+        (parameters, starts), model = self.inputs(values), self.model
+        kept = len(model._non_negative) == self.n and (parameters >= 0).all() and (starts >= 0).all()
+        if kept and model._spec.populations != ():
+            x = generic_points(abs(starts[:, 0]) + 1.0, values.shape[-1])
+            field = self.at(values)
+            return np.full(
+                self.n, not np.allclose(field.rates(-x)[0], -field.rates(x)[0], rtol=1e-12, atol=0.0)
+            )
+        return np.zeros(self.n, bool)
+
     def names(self, chosen: Bools) -> tuple[str, ...]:
         return tuple(name for name, wanted in zip(self.model.states, chosen, strict=True) if wanted)
 
     def inputs(self, values: Floats) -> tuple[Floats, Floats]:
-        """Parameters and starts, with a column for each value."""
-        table = np.repeat(self.base[:, None], len(values), axis=1)
+        """Parameters and starts, with a column for each value; or for each pair, if two vary."""
+        table = np.repeat(self.base[:, None], values.shape[-1], axis=1)
         table[self.row] = values
         return table[: -self.n], table[-self.n :]
 
@@ -63,7 +78,7 @@ class Family:
         ]
 
     def sets(self, values: Floats, sizes: Floats, time: float = 0.0) -> ParameterSets:
-        columns = sizes[:, None].repeat(len(values), axis=1)
+        columns = sizes[:, None].repeat(values.shape[-1], axis=1)
         return ParameterSets(self.model, self.populations, *self.inputs(values), columns, time)
 
     def field(self, x: Floats, values: Floats, time: Floats | float = 0.0) -> tuple[Floats, Floats, Floats]:
@@ -77,6 +92,12 @@ class Family:
     def settled(self, values: Floats, sizes: Floats) -> tuple[Floats, Forcing]:
         """When a run can go on from a point of an attractor, and how the equations then depend on t."""
         return self.sets(values, sizes).settled()
+
+    def timing(self, values: Floats, sizes: Floats) -> tuple[float | None, bool]:
+        """A time from which the equations stay as they are or repeat at all values, and whether they repeat."""
+        time, forcing = self.settled(values, sizes)
+        forced = bool(forcing.periodic.all())
+        return float(time.max()) if forced or forcing.autonomous.all() else None, forced
 
     def totals(self, sizes: Floats, values: Floats) -> Floats:
         """The totals that are conserved at all the values, as orthonormal rows that act on x/sizes."""

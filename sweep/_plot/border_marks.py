@@ -8,8 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from bifsweep._continuation.special_points import Event
-from bifsweep._continuation.tracer import SpecialPoint
+from bifsweep._continuation.events import Event, SpecialPoint
 from bifsweep._plot import words
 from bifsweep._plot.palette import INK
 

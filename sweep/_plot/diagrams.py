@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from bifsweep._attractors.results import Result
 from bifsweep._attractors.sameness import APERIODIC, AT_REST, ATTRACTING
 from bifsweep._bifurcations.coexistence import Track
-from bifsweep._bifurcations.diagram import Diagram
+from bifsweep._bifurcations.one_parameter import Diagram
 from bifsweep._continuation.tracer import Branch
 from bifsweep._engine.arrays import Bools, wrap
 from bifsweep._engine.outcomes import Regime

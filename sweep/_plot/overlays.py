@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
 from bifsweep._attractors.attractors import labelled_recipe
-from bifsweep._bifurcations.chains import NEEDED
+from bifsweep._bifurcations.chains import NEEDED, chains
 from bifsweep._bifurcations.conditions import condition
 from bifsweep._bifurcations.map_borders import NamedCurve, Plane, named_curves
-from bifsweep._continuation.special_points import BASIN, UNKNOWN
+from bifsweep._continuation.events import BASIN, UNKNOWN
 from bifsweep._engine.arrays import Floats
 from bifsweep._errors import BifsweepError
 from bifsweep._plot import words
@@ -125,9 +125,8 @@ def _curves(view: View) -> list[NamedCurve]:
     for part in parts:
         base = np.concatenate(recipe.inputs(part["regime"].isel(dict.fromkeys(view.dims, 0))))[:, 0]
         plane = Plane(recipe, base, names, [axis.values for axis in view.axes])
-        curves += named_curves(
-            plane, {name: part[name].transpose(*view.dims, ...).values for name in NEEDED}, len(parts) ** -0.5
-        )
+        cells = {name: part[name].transpose(*view.dims, ...).values for name in NEEDED}
+        curves += named_curves(plane, chains(cells), len(parts) ** -0.5)
     return curves
 
 

@@ -10,6 +10,8 @@ _COMPILING = "The first run on a machine, or of a model, has to compile. Later r
 # A batch job's log should not fill up with bars.
 _LOG_SECONDS = 15.0
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt}, {rate_noinv_fmt}, {remaining} left"
+_ALLOWANCE = "{desc} |{bar}| {percentage:.0f}% of the work allowed, {elapsed}"
+_QUICK_SECONDS = 2.0
 
 
 class Progress:
@@ -34,6 +36,26 @@ class Progress:
             yield
         finally:
             self._notice.cancel()
+
+    @contextmanager
+    def allowance(self, title: str, total: float) -> Iterator[Callable[[float], object] | None]:
+        """For work that mostly ends well before its bound. Yields a function to call with each amount."""
+        if not self.shown:
+            yield None
+            return
+        from tqdm import tqdm
+
+        interval = 0.1 if self._live else _LOG_SECONDS
+        with tqdm(
+            desc=title,
+            total=total,
+            bar_format=_ALLOWANCE,
+            delay=max(interval, _QUICK_SECONDS),
+            mininterval=interval,
+            miniters=0,
+            leave=False,
+        ) as bar:
+            yield lambda amount: bar.update(min(amount, total - bar.n))
 
     @contextmanager
     def bar(self, title: str, total: int, done: int = 0) -> Iterator[Callable[[int], object]]:

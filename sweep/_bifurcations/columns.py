@@ -1,0 +1,23 @@
+"""Tables with columns of their own, followed by some for each state."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+
+def free_name(name: str, reserved: Sequence[str], others: Sequence[str]) -> str:
+    label = name
+    while label in reserved or (label != name and label in others):
+        label += "_"
+    return label
+
+
+def frame_of(
+    rows: Sequence[Sequence[Any]], own: Sequence[str], states: Sequence[str], prefixes: Sequence[str]
+) -> pd.DataFrame:
+    """A name that is taken gets a trailing underscore."""
+    columns, wanted = list(own), [prefix + state for prefix in prefixes for state in states]
+    for name in wanted:
+        columns.append(free_name(name, columns, wanted))
+    return pd.DataFrame(rows, columns=columns)
