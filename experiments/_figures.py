@@ -81,7 +81,11 @@ def time_series(runs: Sequence[xr.Dataset], states: Sequence[str], printed: Mapp
 
 def bifurcation_diagram(ds: xr.Dataset, states: Sequence[str], findings: Sequence[Finding]) -> Image:
     """A panel for each of the first states, over a strip with the claims in the colours of their verdicts."""
-    diagram, shown, lanes = bifsweep.diagram(ds, workers=1), states[:MOST_PANELS], _lanes(findings)
+    diagram, shown, lanes = (
+        bifsweep.diagram(ds, workers=1, progress=False),
+        states[:MOST_PANELS],
+        _lanes(findings),
+    )
     heights = [1.0] * len(shown) + [0.1 + 0.2 * len(lanes)] * bool(lanes)
     figure = Figure(figsize=(6.0, 0.6 + max(sum(heights), 3.0)))
     axes = figure.subplots(len(heights), squeeze=False, sharex=True, height_ratios=heights)[:, 0]
@@ -136,13 +140,18 @@ def _claims_strip(ax: Axes, lanes: Sequence[Sequence[tuple[float, float, Finding
     ax.spines["left"].set_visible(False)
 
 
-def regime_map(ds: xr.Dataset, own: Mapping[str, float]) -> Image:
-    """A cross marks the model's own values."""
+def bifurcation_set(ds: xr.Dataset, own: Mapping[str, float]) -> tuple[Image, list[tuple[str, ...]]]:
+    """Over the regime map, with rows for its points of codimension 2. A cross marks the model's own values."""
+    found = bifsweep.diagram(ds, workers=1, progress=False)
     figure = Figure(figsize=(6.4, 5.0))
-    ax = bifsweep.plot_map(ds, ax=figure.subplots())
+    ax = bifsweep.plot_diagram(found, ax=figure.subplots())
     ax.set_title("", loc="left")
-    ax.plot(*own.values(), "P", ms=9, mfc="white", mec=INK, scalex=False, scaley=False)
-    return rendered(figure)
+    ax.plot(*own.values(), "P", ms=9, mfc="white", mec=INK, scalex=False, scaley=False, zorder=8)
+    rows = [
+        (kind, ", ".join(f"{name} = {value:.6g}" for name, value in zip(own, values, strict=True)), detail)
+        for kind, *values, _, detail in found.points.iloc[:, :5].itertuples(index=False)
+    ]
+    return rendered(figure), rows
 
 
 def scaling_figure(comparisons: Sequence[Comparison], states: Sequence[str]) -> Image:

@@ -204,8 +204,10 @@ def _picture(paper: Paper, picture: Picture, key: str, drawing: bool) -> Result:
     )
     text = f"{model.name} over {names}, from {words.state(start.values())}. {picture.caption}"
     if len(axes) == 2:
-        image = figures.regime_map(ds, {name: {**model.parameters, **values}[name] for name in axes})
-        return Result(exhibits=[Exhibit("maps", key, picture.title, text, image)])
+        image, rows = figures.bifurcation_set(
+            ds, {name: {**model.parameters, **values}[name] for name in axes}
+        )
+        return Result(exhibits=[Exhibit("maps", key, picture.title, text, image, rows)])
     drawn = figures.bifurcation_diagram(ds, model.states, []) if drawing else None
     return Result(
         exhibits=[Exhibit("diagrams", key, picture.title, text, drawn, _table(model, stretches_of(ds)))]

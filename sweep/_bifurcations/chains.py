@@ -1,9 +1,10 @@
 """The lines on a map across which the attractor changes, as chains of the grid's edges."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+import xarray as xr
 from scipy.ndimage import distance_transform_edt
 
 from bifsweep._attractors.sameness import ATTRACTING, REGULAR
@@ -11,7 +12,7 @@ from bifsweep._engine.arrays import Bools, Floats, Ints
 from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._plan.spread import spread_over
 
-NEEDED = ("regime", "reason", "survives", "minimum", "maximum", "period")
+_NEEDED = ("computed", "regime", "reason", "survives", "minimum", "maximum", "period")
 # Within one label, a jump is this share of a state's spread and this many times the steps beside it.
 _JUMP, _STEEPER = 0.05, 3.0
 # A doubling then counts as three jumps.
@@ -22,6 +23,11 @@ _ON_A_BORDER = (Reason.CRITICAL, Reason.UNSTABLE)
 
 # The cell (i, j), and the axis along which its neighbour lies.
 Edge = tuple[int, int, int]
+
+
+def cells_of(ds: xr.Dataset, dims: Sequence[str]) -> dict[str, np.ndarray]:
+    """What `chains` reads of a map."""
+    return {name: ds[name].transpose(*dims, ...).values for name in _NEEDED if name in ds}
 
 
 def chains(cells: Mapping[str, np.ndarray]) -> list[Ints]:
@@ -62,11 +68,18 @@ def _cuts(cells: Mapping[str, np.ndarray]) -> list[Bools]:
     period = np.log(np.where(cells["period"] > 0, cells["period"], 1.0))
     spread = spread_over(cells["minimum"], cells["maximum"])
     place = np.dstack([maximum / spread, period * _WEIGHT_OF_PERIOD]) * regular
+    # Refinement fills boxes with copies, which jump at the boxes' edges.
+    computed = cells.get("computed", known)
     cuts = []
     for axis in (0, 1):
-        a, here, sure = (np.moveaxis(values, axis, 0) for values in (label, place, known))
+        a, here, sure, run = (np.moveaxis(values, axis, 0) for values in (label, place, known, computed))
         cut = (a[1:] != a[:-1]).any(axis=-1)
         step: Floats = np.pad(abs(np.diff(here, axis=0)).max(axis=-1), ((1, 1), (0, 0)))
-        cut |= (step[1:-1] > _JUMP) & (step[1:-1] > _STEEPER * np.maximum(step[:-2], step[2:]))
+        cut |= (
+            (step[1:-1] > _JUMP)
+            & (step[1:-1] > _STEEPER * np.maximum(step[:-2], step[2:]))
+            & run[1:]
+            & run[:-1]
+        )
         cuts.append(np.moveaxis(cut & sure[1:] & sure[:-1], 0, axis))
     return cuts

@@ -8,6 +8,7 @@ import numpy as np
 
 from bifsweep._attractors.results import Result, may_differ, may_lose_stability
 from bifsweep._attractors.sameness import REGULAR
+from bifsweep._bifurcations import fractal_basins
 from bifsweep._bifurcations.locate import Border, Bracket, locate
 from bifsweep._continuation.events import BASIN, SAME_POINT, UNKNOWN, Event
 from bifsweep._engine.outcomes import Reason, Regime
@@ -139,8 +140,10 @@ def _unseen(cells: list[Result], borders: list[Border]) -> list[Event]:
 
 def _assemble(family: Family, cells: list[Result], borders: list[Border]) -> list[Interval]:
     borders = sorted([*borders, *_unexplained(family, cells, borders)], key=lambda border: border.event.value)
-    cuts: list[tuple[Event, Result | None]] = [(b.event, b.bracket.above) for b in borders]
-    cuts += [(event, None) for event in _unseen(cells, borders)]
+    borders = fractal_basins.merged(borders)
+    fractal = [(a.event.value, b.event.value) for a, b in pairwise(borders) if a.beyond]
+    cuts: list[tuple[Event, Result | None]] = [(b.event, b.beyond or b.bracket.above) for b in borders]
+    cuts += [(e, None) for e in _unseen(cells, borders) if not any(lo < e.value < hi for lo, hi in fractal)]
     found, lo, cell = [], cells[0].value, _trusted(cells)[0]
     for event, above in sorted(cuts, key=lambda cut: cut[0].value):
         # A border that runs have closed in around zero is at zero.

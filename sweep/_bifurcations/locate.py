@@ -126,6 +126,8 @@ class Border:
     event: Event
     # Its cells are runs on either side.
     bracket: Bracket
+    # What holds up to the next border, if the upper one of those does not show it.
+    beyond: Result | None = None
 
 
 @dataclass

@@ -100,6 +100,19 @@ class Diagram:
         ]
         return frame_of(rows, own, self._family.model.states, ("", "minimum_", "maximum_"))
 
+    def _for_reading(self) -> pd.DataFrame:
+        """The borders in words. Where two rows read alike, as mirror images do, `where` tells them apart."""
+        rows, states = self.borders.iloc[:, :6], self._family.model.states
+        words = [(f"{s.event.value:.6g}", s.event.kind) for s in self._special_points]
+        where = []
+        for special, own in zip(self._special_points, words, strict=True):
+            twins = [s for s, other in zip(self._special_points, words, strict=True) if other == own]
+            k = int((np.ptp([s.maximum for s in twins], axis=0) / self._sizes).argmax())
+            low, high = special.minimum[k], special.maximum[k]
+            place = f"= {low:.6g}" if low == high else f"from {low:.4g} to {high:.4g}"
+            where.append(f"{states[k]} {place}" * (len(twins) > 1))
+        return rows.assign(attracting=np.where(rows["attracting"], "yes", "no"), where=where)
+
     @cached_property
     def equilibria(self) -> pd.DataFrame:
         """Points along each `branch`, in order. `stable` holds from a point to the next."""

@@ -11,6 +11,7 @@ import xarray as xr
 from bifsweep._attractors.attractors import labelled_recipe
 from bifsweep._attractors.results import VARIABLES, Result, cells_of, run
 from bifsweep._attractors.sameness import AT_REST, ATTRACTING
+from bifsweep._bifurcations import fractal_basins
 from bifsweep._bifurcations.intervals import Interval, intervals
 from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._errors import BifsweepError
@@ -33,8 +34,9 @@ def table(
 
     A row runs from `lo` to `hi` and has a `regime`, its `survivors` joined by `+`, and the model's `name` for
     an equilibrium. `boundary` names what happens at `hi`, and is empty in the last row: `transcritical`,
-    `hopf`, `fold`, `pitchfork`, `period_doubling`, `torus`, `cycle_fold`, `cycle_transcritical`, `basin` or
-    `unknown`. `criticality`, `invader` and `detail` say more, and `error` is how far `hi` may be off.
+    `hopf`, `fold`, `pitchfork`, `period_doubling`, `torus`, `cycle_fold`, `cycle_transcritical`, `homoclinic`,
+    `heteroclinic`, `basin` or `unknown`. `criticality`, `invader` and `detail` say more, and `error` is how
+    far `hi` may be off. A range with a fractal basin is one `undecided` row.
 
     Borders are located with further runs and by continuation, so they are far sharper than the grid. A range
     that lies wholly between two cells with the same attractor can be missed.
@@ -148,6 +150,7 @@ def _row(family: Family, interval: Interval) -> list[Any]:
     row = [interval.lo, interval.hi, Regime(cell.regime).name.lower(), "+".join(alive)]
     if event is None:
         return [*row, "", "", "", name or "", note, np.nan, ""]
+    note = fractal_basins.NOTE if fractal_basins.is_fractal(event.detail) else note
     words = [event.kind, event.criticality, "+".join(event.invader), name or "", note]
     return [*row, *words, event.error, event.detail]
 

@@ -12,7 +12,7 @@ import xarray as xr
 from bifsweep._attractors.results import spread_with
 from bifsweep._attractors.sameness import ATTRACTING
 from bifsweep._bifurcations import slices
-from bifsweep._bifurcations.chains import NEEDED, chains
+from bifsweep._bifurcations.chains import cells_of, chains
 from bifsweep._bifurcations.columns import frame_of, free_name
 from bifsweep._bifurcations.map_borders import Plane, events_on, named_curves
 from bifsweep._continuation.border_tracer import Border, BorderTracer, Node
@@ -54,7 +54,7 @@ class BifurcationSet:
             if "start" in ds.dims
             else [ds]
         )
-        maps = [{name: part[name].transpose(*dims, ...).values for name in NEEDED} for part in parts]
+        maps = [cells_of(part, dims) for part in parts]
         bases = [
             np.concatenate(recipe.inputs(part["regime"].isel(dict.fromkeys(dims, 0))))[:, 0] for part in parts
         ]
@@ -185,6 +185,26 @@ class BifurcationSet:
         ]
         own = self._columns(["boundary"], ["attracting", "detail", "period", "eigenvalues"])
         return frame_of(rows, own, self._family.model.states, ("",))
+
+    def _for_reading(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """A row for each curve, and the points without their numbers."""
+        rows = [
+            (
+                *(number, border.nodes[0].kind),
+                ", ".join(sorted({node.criticality for node in border.nodes[:-1]} - {""})),
+                "+".join(border.invader),
+                "yes" if all(attracting) else "in part" if any(attracting) else "no",
+                *(f"({x:.5g}, {y:.5g})" for x, y in self._chart.values(border.places[[0, -1]].T).T),
+            )
+            for number, border in enumerate(self._pieces())
+            for attracting in [[node.attracting for node in border.nodes[:-1]]]
+        ]
+        ends = [f"{end} ({', '.join(self._names)})" for end in ("from", "to")]
+        curves = pd.DataFrame(
+            rows, columns=["curve", "boundary", "criticality", "invader", "attracting", *ends]
+        )
+        points = self.points.iloc[:, :5]
+        return curves, points.assign(attracting=np.where(points["attracting"], "yes", "no"))
 
 
 def _is_of_cycles(event: Event) -> bool:

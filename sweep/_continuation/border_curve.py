@@ -11,11 +11,21 @@ from typing import Self
 
 import numpy as np
 
+from bifsweep._continuation import cycle_ends
 from bifsweep._continuation.border_conditions import PAIRED, Condition, nearest_pair
 from bifsweep._continuation.chart import Chart
 from bifsweep._continuation.collocated_curve import CollocatedCurve
 from bifsweep._continuation.crossings import changing, stability_tests
-from bifsweep._continuation.curve import Curve, CurvePoint, Linearised, Spectrum, Test, carried_over, correct, unit_vector
+from bifsweep._continuation.curve import (
+    Curve,
+    CurvePoint,
+    Linearised,
+    Spectrum,
+    Test,
+    carried_over,
+    correct,
+    unit_vector,
+)
 from bifsweep._continuation.cycle_starts import from_orbit
 from bifsweep._continuation.equilibrium_curve import EquilibriumCurve
 from bifsweep._continuation.events import GLOBAL, Seed
@@ -169,6 +179,10 @@ class BorderCurve(Curve):
         """How far the curve would move for an e-folding of its period."""
         assert isinstance(point.at, _Nested)
         return _cross(unit_vector(point.heading), self.places(point.at.across) / point.at.slope)
+
+    def saddles(self, point: CurvePoint) -> list[tuple[float, Floats]]:
+        assert isinstance(point.at, _Nested) and isinstance(self.inner, CollocatedCurve)
+        return cycle_ends.saddles(self.inner, point.u, point.at.across)
 
     def adapted(self, point: CurvePoint) -> CurvePoint | None:
         for _ in range(_RAISES * (self.condition is None)):

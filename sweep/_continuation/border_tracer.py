@@ -13,7 +13,7 @@ from bifsweep._continuation.codimension_two import Codimension2
 from bifsweep._continuation.collocated_curve import CollocatedCurve
 from bifsweep._continuation.curve import CurvePoint, correct
 from bifsweep._continuation.equilibrium_points import side_of
-from bifsweep._continuation.events import GLOBAL, Event, Seed, criticality
+from bifsweep._continuation.events import GLOBAL, UNKNOWN, Event, Seed, criticality
 from bifsweep._continuation.normal_forms import branch_point
 from bifsweep._continuation.polylines import nearness
 from bifsweep._continuation.predictor_corrector import continue_curve, has_arrived
@@ -153,9 +153,9 @@ class BorderTracer:
                 return nodes, False
             if (node.maximum < -_ALIKE * chart.spread)[self._positive | chart.family.populations].any():
                 return nodes, True
-            if len(nodes) > 3 and self._lies_on(replace(blank, nodes=[nodes[-1], node]), nodes[0]):
-                if point.heading @ first.heading > 0:
-                    return [*nodes, nodes[0]], True
+            returning = len(nodes) > 3 and point.heading @ first.heading > 0
+            if returning and self._lies_on(replace(blank, nodes=[nodes[-1], node]), nodes[0]):
+                return [*nodes, nodes[0]], True
             earlier = [*self.borders, replace(blank, nodes=nodes[: -2 * _JOINED])]
             joined = (joined + 1) * any(self._lies_on(border, node) for border in earlier)
             nodes.append(node)
@@ -206,6 +206,14 @@ class BorderTracer:
     def finish(self) -> list[str]:
         """Join curves of small cycles to the points where they are born. Returns what is left unfinished."""
         notes = []
+        folds = [border.places for border in self.borders if border.nodes[0].kind == "fold"]
+        for border in self.borders:
+            for i, node in enumerate(border.nodes):
+                # A long cycle that passes no saddle is a SNIC only if a fold slows it.
+                if node.kind == "snic" and not any(
+                    nearness(f, node.places)[0].min() < _ADRIFT for f in folds
+                ):
+                    border.nodes[i] = replace(node, kind=UNKNOWN)
         for border, end in self._loose:
             node = border.nodes[end]
             births = [p for p in self.points if p.kind in _SMALL_CYCLES.get(node.kind, ())]
@@ -234,7 +242,7 @@ def _node(point: CurvePoint) -> Node | None:
     if isinstance(inner, CollocatedCurve):
         kind, period, (low, high, _) = curve.kind, inner.period(u), inner.ranges(u)
         if curve.condition is None:
-            near, period = cycle_ends.saddles(inner, u), np.inf
+            near, period = curve.saddles(point), np.inf
             kind = cycle_ends.connection(near) or ("" if near else "snic")
             if not kind or curve.drift(point) > _ADRIFT:
                 return None

@@ -123,7 +123,8 @@ class Chart:
         return np.where(self.log, self.origin * np.exp(moves * self.log), self.origin + moves).T
 
     def places(self, values: Floats) -> Floats:
-        return (np.where(self.log, np.log(values.T / self.origin), values.T - self.origin) / self.unit).T
+        ratios = np.where(self.log, values.T, 1.0) / np.where(self.log, self.origin, 1.0)
+        return (np.where(self.log, np.log(ratios), values.T - self.origin) / self.unit).T
 
     def around(self, places: Floats, step: float) -> Floats:
         """In columns: the values at these places, then with each one a step lower, then a step higher."""

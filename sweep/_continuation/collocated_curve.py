@@ -1,6 +1,5 @@
 """A branch of cycles, stable or not, by orthogonal collocation on a mesh that adapts at each step."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -9,7 +8,15 @@ import numpy as np
 from bifsweep._continuation import multipliers
 from bifsweep._continuation.chart import Chart, Face, slopes
 from bifsweep._continuation.collocation import Collocation
-from bifsweep._continuation.curve import CurvePoint, Linearised, Spectrum, carried_over, correct, in_order, unit_vector
+from bifsweep._continuation.curve import (
+    CurvePoint,
+    Linearised,
+    Spectrum,
+    carried_over,
+    correct,
+    in_order,
+    unit_vector,
+)
 from bifsweep._continuation.cycle_curve import NOISE, CycleCurve
 from bifsweep._continuation.mesh import (
     AT_GAUSS,
@@ -320,7 +327,9 @@ class CollocatedCurve(CycleCurve):
 
     def adapted(self, point: CurvePoint) -> CurvePoint | None:
         curve, (tangent,), new = self.refitted(point.u, point.tangent[None])
-        return correct(curve, curve.first, tangent) if new else carried_over(point, curve, curve.first, tangent)
+        return (
+            correct(curve, curve.first, tangent) if new else carried_over(point, curve, curve.first, tangent)
+        )
 
     def longest(self, point: CurvePoint) -> float:
         """No step may take a cycle through the equilibrium onto which it shrinks."""

@@ -15,7 +15,7 @@ NOISE = 1e-8
 # A multiplier under this may be rounding beside the others, and is given as 0.
 _LEAST = 1e-10
 # A test must be so large at one end of a step. So must the parameter's part of the tangent at both, for a
-# turn to count without multipliers.
+# turn to count by itself.
 _CLEAR, _CLEAR_TURN = 1e-6, 1e-5
 # A multiplier is about 1 within so many e-foldings.
 _ABOUT_ONE = 0.5
@@ -81,7 +81,7 @@ class CycleCurve(Curve):
         stable = exponents is not None and bool((exponents.real <= NOISE).all())
         return Cycle(self.places(u), self.period(u), *self.ranges(u), exponents, stable)
 
-    def tests(self, a: CurvePoint, b: CurvePoint) -> list[Test]:
+    def _real_tests(self, a: CurvePoint, b: CurvePoint) -> list[Test]:
         known, tests = a.spectrum.known and b.spectrum.known, list[Test]()
         for part in range(not known, len(a.spectrum.parts)):
             if self._invades(a.spectrum, part) or (len(a.spectrum.parts[part]) == 1 and self.continuous):
@@ -89,31 +89,35 @@ class CycleCurve(Curve):
             else:
                 tests.append(Test("one", partial(_characteristic, part, 1), part))
                 tests.append(Test("minus one", partial(_characteristic, part, -1), part))
-        tests = [
-            test for test in changing(a, b, *tests) if max(abs(test.value(a)), abs(test.value(b))) > _CLEAR
-        ]
+        return _clearly_changing(a, b, tests)
+
+    def tests(self, a: CurvePoint, b: CurvePoint) -> list[Test]:
+        known, tests = a.spectrum.known and b.spectrum.known, self._real_tests(a, b)
         if changing(a, b, TURN) and not any(test.name == "one" and not test.part for test in tests):
-            # In a canard the parameter's turns are noise, and the multipliers are far from 1.
-            if known and abs(a.spectrum.parts[0]).min(initial=np.inf) < _ABOUT_ONE:
-                tests += [TURN] * is_branch_point(a, b)
-            elif not known and min(abs(a.tangent[-1]), abs(b.tangent[-1])) > _CLEAR_TURN:
-                tests.append(TURN)
+            # A multiplier may have touched 1, or passed it twice. In a canard the parameter's turns are noise.
+            clear = min(abs(a.tangent[-1]), abs(b.tangent[-1])) > _CLEAR_TURN
+            near = known and abs(a.spectrum.parts[0]).min(initial=np.inf) < _ABOUT_ONE
+            tests += [TURN] * bool(clear or (near and is_branch_point(a, b)))
         return tests
 
     def further_tests(self, a: CurvePoint, b: CurvePoint) -> list[Test]:
-        """For pairs of multipliers."""
+        """For a multiplier that has passed twice in the step, or else for pairs."""
         parts = range(not (a.spectrum.known and b.spectrum.known), len(a.spectrum.parts))
-        return [
+        pairs = [
             test
             for part in parts
             if len(a.spectrum.parts[part]) > 1 and not self._invades(a.spectrum, part)
-            for test in changing(a, b, *stability_tests(a, b, part))
-            if max(abs(test.value(a)), abs(test.value(b))) > _CLEAR
+            for test in stability_tests(a, b, part)
         ]
+        return self._real_tests(a, b) or _clearly_changing(a, b, pairs)
 
     def _invades(self, spectrum: Spectrum, part: int) -> bool:
         """Of a population's multipliers, only the leading one has a branch that is not negative."""
         return part > 0 and bool(self.family.populations[spectrum.groups[part - 1]].all())
+
+
+def _clearly_changing(a: CurvePoint, b: CurvePoint, tests: list[Test]) -> list[Test]:
+    return [test for test in changing(a, b, *tests) if max(abs(test.value(a)), abs(test.value(b))) > _CLEAR]
 
 
 def characteristic(exponents: Complex, multiplier: int) -> float:

@@ -11,7 +11,7 @@ from bifsweep._continuation.cycle_curve import Cycle
 from bifsweep._continuation.cycle_starts import from_orbit
 from bifsweep._continuation.equilibrium_curve import EquilibriumCurve
 from bifsweep._continuation.events import ERROR, UNKNOWN, SpecialPoint, unnamed
-from bifsweep._continuation.mesh import Orbit
+from bifsweep._continuation.mesh import NODE_WEIGHTS, Orbit
 from bifsweep._continuation.polylines import nearness
 from bifsweep._continuation.predictor_corrector import crossings_near
 from bifsweep._engine.arrays import Bools, Floats, wrap
@@ -19,13 +19,14 @@ from bifsweep._engine.arrays import Bools, Floats, wrap
 EDGE, LOOP = "edge", "loop"
 # How far along the simpler branch its bifurcation is sought, and the e-foldings by which its period may differ.
 _REACH, _SAME_PERIOD = 0.02, 0.05
-# In the cycle's own extent: the distance at which it has reached a saddle, and at which it may yet.
-_REACHED, _WITHIN_REACH = 1e-3, 0.1
+# In the cycle's own extent: the distance at which it hits a saddle, has reached it, and may yet.
+_HIT, _REACHED, _WITHIN_REACH = 1e-5, 1e-3, 0.1
 # A population under this share of its largest value is absent from the saddle.
 _ABSENT = 1e-3
 _MOST_SADDLES = 12
-# It is on its way to one if the distance falls to this share from one look to the next.
-_CLOSING_IN = 0.9
+# The stay beside a saddle of the loop grows in proportion to the period, and that beside another not at all.
+# The first number divides the two, and the second is the e-foldings of the period over which it is measured.
+_GROWING, _LATER = 0.2, 1e-3
 # The period by a saddle-node goes with the inverse root of the distance to it, to within this factor.
 _BY_THE_LAW = 2.0
 
@@ -77,8 +78,11 @@ def _on_parent(child: CollocatedCurve, orbit: Orbit, places: Floats, test: str) 
     return None
 
 
-def saddles(curve: CollocatedCurve, u: Floats) -> list[tuple[float, Floats]]:
-    """The saddles by which a cycle passes slowly, each after its distance. The nearest comes first."""
+def saddles(curve: CollocatedCurve, u: Floats, direction: Floats) -> list[tuple[float, Floats]]:
+    """Those at which a cycle spends the time that its period gains along a direction.
+
+    Each comes after its distance, and the nearest first.
+    """
     path, extent, places = *_path(curve, u), curve.places(u)
     found: list[tuple[float, Floats]] = []
 
@@ -95,7 +99,21 @@ def saddles(curve: CollocatedCurve, u: Floats) -> list[tuple[float, Floats]]:
             distance = float(nearness(around, 0 * x)[0].min())
             if distance < _WITHIN_REACH and all(abs(gaps(x, other)).max() > _REACHED for _, other in found):
                 found.append((distance, x))
-    return sorted(found, key=lambda pair: pair[0])
+
+    def stay(orbit: Orbit, x: Floats) -> float:
+        others = [abs(gaps(x, other)).max() for _, other in found if other is not x]
+        radius = min(_WITHIN_REACH, min(others, default=np.inf) / 4)
+        offsets = gaps(curve.motion.to_states(orbit.y, orbit.signs), x) / radius
+        return float(orbit.durations @ np.exp(-(offsets**2).sum(axis=2)) @ NODE_WEIGHTS)
+
+    now, later = curve.orbit(u), curve.orbit(u + _LATER / curve.slowing(u, direction) * direction)
+
+    def belongs(distance: float, x: Floats) -> bool:
+        # Rounding decides how the time is shared among saddles that are hit, unless a logarithm tells.
+        hit = distance < _HIT and not ((x == 0) & curve.face.free & curve.family.populations).any()
+        return hit or stay(later, x) > (1 + _GROWING * _LATER) * stay(now, x)
+
+    return sorted((pair for pair in found if belongs(*pair)), key=lambda pair: pair[0])
 
 
 def _path(curve: CollocatedCurve, u: Floats) -> tuple[Floats, Floats]:
@@ -121,14 +139,9 @@ def _slowest(curve: CollocatedCurve, u: Floats) -> Floats:
 
 
 def connection(near: list[tuple[float, Floats]]) -> str:
-    """What a cycle of nearly infinite period is, from its `saddles`; or nothing if it has reached none."""
-    return ("", "homoclinic", "heteroclinic")[min(2, sum(distance < _REACHED for distance, _ in near))]
-
-
-def is_approaching(near: list[tuple[float, Floats]], before: list[tuple[float, Floats]]) -> bool:
-    """Whether the cycle is still on its way to a further saddle."""
-    now, then = ([distance for distance, _ in found if distance >= _REACHED] for found in (near, before))
-    return bool(now) and not (len(now) == len(then) and (np.array(now) > _CLOSING_IN * np.array(then)).all())
+    """What a cycle of nearly infinite period is, from its `saddles`; or nothing until it has reached them."""
+    reached = all(distance < _REACHED for distance, _ in near)
+    return ("", "homoclinic", "heteroclinic")[min(2, len(near)) * reached]
 
 
 def at_connection(
@@ -147,7 +160,7 @@ def at_connection(
         if len(side := eigenvalues[sign * eigenvalues.real > 0])
     ]
     saddle = "saddle-focus" if np.iscomplex(leading).any() else "saddle"
-    through = f"a {saddle}" if kind == "homoclinic" else f"{sum(d < _REACHED for d, _ in near)} saddles"
+    through = f"a {saddle}" if kind == "homoclinic" else f"{len(near)} saddles"
     event = replace(
         unnamed(chart, u[-1], max(abs(drift), ERROR)),
         kind=kind,

@@ -213,7 +213,7 @@ class CycleTracer:
                 number = self.special_points.add(item.special)
                 if number in half.met:
                     half.end = LOOP
-                    if number in marks:
+                    if number in marks and not birth:
                         half.cycles = half.cycles[marks[number] :]
                     break
                 if self._is_retraced(number, item):
@@ -229,13 +229,15 @@ class CycleTracer:
         """Two branches pass through a branch point, and only one through any other special point."""
         assert stop.crossing
         kind, again = self.special_points[number].event.kind, number in self._passed
-        if kind in _BRANCH_POINTS and not stop.crossing.part:
-            if changing(stop.crossing.before, stop.crossing.after, TURN) or (again and kind != "pitchfork"):
-                again = number in self._left
-                self._left.add(number)
-                if not again and number not in self._passed:
-                    self._later(1.0, partial(self._onto_main, number, stop.crossing))
-                return again
+        branching = kind in _BRANCH_POINTS and not stop.crossing.part
+        if branching and (
+            changing(stop.crossing.before, stop.crossing.after, TURN) or (again and kind != "pitchfork")
+        ):
+            again = number in self._left
+            self._left.add(number)
+            if not again and number not in self._passed:
+                self._later(1.0, partial(self._onto_main, number, stop.crossing))
+            return again
         self._passed.add(number)
         return again
 
@@ -261,7 +263,8 @@ class CycleTracer:
             self.unfinished += [note] * special.attracting
         else:
             self._later(
-                1.5 + depth if not special.attracting or depth > 2 else 1.0 + depth / 10, partial(self._switch, number, crossing, depth + 1)
+                1.5 + depth if not special.attracting or depth > 2 else 1.0 + depth / 10,
+                partial(self._switch, number, crossing, depth + 1),
             )
 
     def _end(self, half: _Half, end: End, depth: int) -> None:

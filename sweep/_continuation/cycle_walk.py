@@ -60,14 +60,20 @@ def walk(first: CurvePoint, bounds: Floats, most: int, reach: float = np.inf) ->
         elif abs(np.array([cycle.minimum, cycle.maximum]) / curve.chart.sizes).max() > OUT_OF_SIGHT:
             end = cycle_ends.lost(point, cycle, "a cycle grows beyond the picture")
         steep = (steep + 1) * (abs(point.heading[-1]) < _STEEP and not isinstance(curve, CollocatedCurve))
-        if (end := end or watch.end(point, cycles, _STALLED)) or steep > _STEEP_STEPS or watch.hopeless(cycle):
+        if (
+            (end := end or watch.end(point, cycles, _STALLED))
+            or steep > _STEEP_STEPS
+            or watch.hopeless(cycle)
+        ):
             break
         if not watch.stalled:
             yield from held
             held = []
     why = "the work is spent" if point.curve.chart.budget.exhausted else "it cannot be followed further"
     why = f"a branch of cycles stops, as {why}; period {cycles[-1].period:.6g}"
-    end = end or watch.end(point, cycles, _NEARLY_STALLED, last=True) or cycle_ends.lost(point, cycles[-1], why)
+    end = (
+        end or watch.end(point, cycles, _NEARLY_STALLED, last=True) or cycle_ends.lost(point, cycles[-1], why)
+    )
     # Bifurcations that no digit of the parameter tells from a connection are a part of it.
     yield from (stop for stop in held if not (stop.special and end.kind in GLOBAL))
     yield end
@@ -110,7 +116,6 @@ class _Period:
     """Watches for a period that grows while the parameter stands still."""
 
     def __init__(self) -> None:
-        self._near: list[tuple[float, Floats]] = []
         # The periods at the last look for saddles, and at the first.
         self._looked, self._since = 0.0, np.inf
 
@@ -133,14 +138,10 @@ class _Period:
             self._since = np.inf
         if swing > limit or not (last or cycle.period > self._looked * np.exp(_STRETCH)):
             return None
-        before, self._near = self._near, cycle_ends.saddles(curve, point.u)
+        near = cycle_ends.saddles(curve, point.u, point.tangent)
         self._looked, self._since = cycle.period, min(self._since, cycle.period)
-        if cycle_ends.connection(self._near) and cycle_ends.is_approaching(self._near, before):
-            return None
         drift = point.heading[-1] / curve.slowing(point.u, point.tangent)
-        drift = np.copysign(swing, drift) if cycle_ends.connection(self._near) else drift
+        drift = np.copysign(swing, drift) if cycle_ends.connection(near) else drift
         # The multipliers of the very longest cycles may be lost.
         known = next((earlier for earlier in cycles[::-1] if earlier.exponents is not None), cycle)
-        return cycle_ends.at_connection(
-            curve, point.u, replace(cycle, stable=known.stable), self._near, drift
-        )
+        return cycle_ends.at_connection(curve, point.u, replace(cycle, stable=known.stable), near, drift)

@@ -71,7 +71,13 @@ def has_arrived(point: CurvePoint, bounds: Floats) -> bool:
 
 
 def crossings_near(point: CurvePoint, reach: float) -> Iterator[Crossing]:
-    """Those within about so far along the curve, either way."""
+    """Those within about so far along the curve, either way. Each may come more than once."""
+    # Around a sharp bend, only a shorter reach is followed.
+    for share in (1, 0.1, 0.01):
+        yield from _crossings_within(point, share * reach)
+
+
+def _crossings_within(point: CurvePoint, reach: float) -> Iterator[Crossing]:
     everywhere = np.tile([-np.inf, np.inf], (len(point.places), 1))
     behind = correct(point.curve, point.u - reach * point.tangent, point.tangent)
     for step in continue_curve(behind, everywhere, 2.1 * reach, 8) if behind else ():

@@ -4,25 +4,26 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from bifsweep._continuation.events import Event, SpecialPoint
+from bifsweep._continuation.events import UNKNOWN, Event, SpecialPoint
 from bifsweep._plot import words
+from bifsweep._plot.legend import Legend
 from bifsweep._plot.palette import INK
-
-Legend = dict[str, Artist]
 
 NAMES = {
     "hopf": "Hopf",
     "period_doubling": "period doubling",
     "cycle_fold": "fold of cycles",
     "cycle_transcritical": "transcritical of cycles",
+    "snic": "SNIC",
+    "basin": "basin border",
     "unknown": "unnamed border",
 }
 _MARKERS = {"transcritical": "s", "hopf": "o", "fold": "D", "pitchfork": "^", "period_doubling": "v"}
 _MARKERS |= {"torus": "p", "cycle_fold": "d", "cycle_transcritical": "P"}
+_MARKERS |= {"homoclinic": "*", "heteroclinic": "X", "snic": "h", "unknown": "x"}
 _MOST_NAMED, _MOST_DOUBLINGS, _MOST_IN_LEGEND = 14, 4, 30
 # In points.
 _FONT, _LEADER = 7.0, 9.0
@@ -32,36 +33,44 @@ def name_of(kind: str) -> str:
     return NAMES.get(kind, kind)
 
 
-def draw_marks(ax: Axes, marks: Sequence[SpecialPoint], state: int) -> Legend:
-    """Filled where an attractor changes, and hollow where only unstable states do."""
+def draw_marks(ax: Axes, marks: Sequence[SpecialPoint], state: int | None) -> Legend:
+    """Filled where an attractor changes, and hollow where only unstable states do. No `state` is the period."""
     legend: Legend = {}
+    hollow: Legend = {}
     for mark in marks:
         style: dict[str, Any] = {
             "marker": _MARKERS[mark.event.kind],
-            "ms": 4.5,
+            "ms": 7 if mark.event.kind == "homoclinic" else 4.5,
             "mec": INK,
             "mew": 0.8,
             "ls": "",
         }
         style["mfc"] = INK if mark.attracting else "white"
-        y = np.unique([mark.minimum[state], mark.maximum[state]])
+        y = np.unique([mark.event.period] if state is None else [mark.minimum[state], mark.maximum[state]])
+        if not np.isfinite(y).all():
+            continue
         ax.plot(np.full(len(y), mark.event.value), y, zorder=4 + mark.attracting, scaley=False, **style)
-        legend[name_of(mark.event.kind) + " of unstable states" * (not mark.attracting)] = Line2D(
-            [], [], **style
-        )
-    return dict(sorted(legend.items()))
+        legend[name_of(mark.event.kind)] = Line2D([], [], **style | {"mfc": INK})
+        if not mark.attracting:
+            hollow = {"hollow: only unstable states change": Line2D([], [], **style | {"marker": "o"})}
+    return dict(sorted(legend.items())) | hollow
 
 
 def name_borders(ax: Axes, marks: Sequence[SpecialPoint]) -> float:
     """Write the names above the axes, apart from each other. Returns their height in points."""
-    events = list({_text(mark.event): mark.event for mark in marks if mark.attracting}.values())
-    # The later steps of a cascade would crowd out all else.
+    named = [mark.event for mark in marks if mark.attracting and mark.event.kind != UNKNOWN]
+    snics = {event.value for event in named if event.kind == "snic"}
+    named = [event for event in named if event.kind != "fold" or not np.isclose(event.value, [*snics]).any()]
+    events = list({_text(event): event for event in named}.values())
+    gap = 2.7 * _FONT / (ax.bbox.width * 72 / ax.figure.dpi)
+    # The later steps of a cascade would crowd out all else, so long cycles come last.
+    events.sort(key=lambda event: 0 if event.kind == "hopf" else np.nan_to_num(event.period, posinf=0))
     doublings = [event for event in events if event.kind == "period_doubling"][_MOST_DOUBLINGS:]
-    events = [event for event in events if event not in doublings][:_MOST_NAMED]
+    events = [event for event in events if event not in doublings][: min(_MOST_NAMED, 1 + int(1 / gap))]
+    events.sort(key=lambda event: event.value)
     if not events:
         return 0.0
     places = (ax.transScale + ax.transLimits).transform([(event.value, 1.0) for event in events])[:, 0]
-    gap = 2.7 * _FONT / (ax.bbox.width * 72 / ax.figure.dpi)
     for event, place in zip(events, _apart(places, gap), strict=True):
         ax.annotate(
             _text(event),

@@ -1,4 +1,4 @@
-"""Bifurcation diagrams: branches and envelopes, peaks, exponents, and sweeps up and down."""
+"""Bifurcation diagrams: branches and envelopes, periods, peaks, exponents, and sweeps up and down."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,27 +13,33 @@ from bifsweep._attractors.results import Result
 from bifsweep._attractors.sameness import APERIODIC, AT_REST, ATTRACTING
 from bifsweep._bifurcations.coexistence import Track
 from bifsweep._bifurcations.one_parameter import Diagram
+from bifsweep._bifurcations.two_parameters import BifurcationSet
+from bifsweep._continuation.cycle_tracer import CycleBranch
 from bifsweep._continuation.tracer import Branch
 from bifsweep._engine.arrays import Bools, wrap
 from bifsweep._engine.outcomes import Regime
 from bifsweep._errors import BifsweepError, suggest
-from bifsweep._plot import palette, words
+from bifsweep._plot import cycles, palette, words
 from bifsweep._plot.axis import Axis
-from bifsweep._plot.border_marks import Legend, draw_marks, name_borders, show_legend
+from bifsweep._plot.bifurcation_sets import draw_set
+from bifsweep._plot.border_marks import draw_marks, name_borders, show_legend
 from bifsweep._plot.figures import given_or_new, new_figure
+from bifsweep._plot.legend import Legend
 from bifsweep._plot.palette import Kind
 from bifsweep._plot.ranges import check_states
 from bifsweep._plot.view import changed_parameters
 
-KINDS = ("branches", "peaks", "exponent", "hysteresis")
+KINDS = ("branches", "period", "peaks", "exponent", "hysteresis")
 MOST_PANELS = 6
 _COEXISTING = "#ececec"
 # Unstable branches are shown up to this many times the attractors' range beyond it.
 _ROOM = 1.5
+# A branch that moves by less of the range in a step stands upright.
+_UPRIGHT = 1e-3
 
 
 def plot_diagram(
-    diagram: Diagram,
+    diagram: Diagram | BifurcationSet,
     state: str | None = None,
     *,
     kind: str = "branches",
@@ -42,10 +48,20 @@ def plot_diagram(
 ) -> Axes:
     """Draw one state (default: the first) of a result of `diagram`, and return the Matplotlib axes.
 
-    `kind` is `"branches"`, with stable equilibria solid, unstable ones dashed and other attractors as
-    envelopes; `"peaks"`, the orbit diagram; `"exponent"`, the leading exponent of each attractor; or
-    `"hysteresis"`, the sweeps up and down. `log` scales the state's axis.
+    `kind` is `"branches"`, with stable equilibria solid, unstable ones dashed, stable cycles and chaos as
+    envelopes, and unstable cycles as open circles; `"period"`, that of each branch of cycles; `"peaks"`, the
+    orbit diagram; `"exponent"`, the leading exponent of each attractor; or `"hysteresis"`, the sweeps up and
+    down. `log` scales the state's or the period's axis.
+
+    A diagram in two parameters has one picture: its curves and points over the regime map.
     """
+    if isinstance(diagram, BifurcationSet):
+        if state or kind != "branches" or log:
+            raise BifsweepError(
+                "plot_diagram: `state`, `kind` and `log` are for diagrams in one parameter. Leave them out."
+            )
+        draw_set(ax := given_or_new(ax, (9.0, 5.0)), diagram)
+        return ax
     if not isinstance(diagram, Diagram):
         raise BifsweepError(
             f"plot_diagram: expected the result of diagram() but got {type(diagram).__name__}."
@@ -58,14 +74,24 @@ def plot_diagram(
     return ax
 
 
+def set_figure(found: BifurcationSet, title: str | None) -> Figure:
+    figure = new_figure(6.2, 5.2)
+    draw_set(ax := figure.subplots(), found)
+    if title is not None:
+        ax.set_title(words.plain(title), loc="left", fontsize="medium")
+    return figure
+
+
 def diagram_figure(
     diagram: Diagram, kinds: Sequence[str], states: Sequence[str], log: bool, title: str | None
 ) -> Figure:
     """A panel for each kind and state. By default branches, and peaks if cycles double or turn chaotic."""
     shown = list(states or diagram._family.model.states[:MOST_PANELS])
-    panels = [(kind, state) for kind in kinds or ["branches"] for state in shown]
+    panels = [
+        (kind, state) for kind in kinds or ["branches"] for state in shown[: 1 if kind == "period" else None]
+    ]
     intricate = any(track.cells[0].regime in APERIODIC for track in diagram._tracks) or any(
-        mark.event.kind == "period_doubling" for mark in diagram._special_points
+        mark.event.kind == "period_doubling" and mark.attracting for mark in diagram._special_points
     )
     panels += [("peaks", shown[0])] * (intricate and not kinds)
     panels += [("exponent", shown[0])] * any(kind == "peaks" for kind, _ in panels)
@@ -88,9 +114,9 @@ def _draw(diagram: Diagram, ax: Axes, kind: str, state: str, log: bool) -> Legen
     ax.set_xlim(*diagram._values[[0, -1]])
     if log and kind != "exponent":
         ax.set_yscale("log", nonpositive="mask")
-    label = {"peaks": f"peaks of {words.short(state)}", "exponent": "exponent"}.get(kind, words.short(state))
-    ax.set_ylabel(words.plain(label))
-    draw = {"branches": _branches, "peaks": _peaks, "exponent": _exponent, "hysteresis": _hysteresis}[kind]
+    labels = {"peaks": f"peaks of {words.short(state)}", "exponent": "exponent", "period": "period"}
+    ax.set_ylabel(words.plain(labels.get(kind, words.short(state))))
+    draw = dict(zip(KINDS, (_branches, _periods, _peaks, _exponent, _hysteresis), strict=True))[kind]
     legend = draw(diagram, ax, diagram._family.model.states.index(state))
     for mark in diagram._special_points:
         if mark.attracting:
@@ -134,17 +160,61 @@ def _branches(diagram: Diagram, ax: Axes, state: int) -> Legend:
         label, colour = _style(diagram, Regime.EQUILIBRIUM, ~(branch.absent & diagram._family.populations))
         _draw_branch(ax, branch, state, colour, bool(diagram._family.angles[state]))
         legend[label] = Line2D([], [], color=colour, lw=2)
+    symbols: Legend = {}
+    for cycle_branch in diagram._cycles:
+        for stretch in cycles.stretches(cycle_branch):
+            label, colour = _cycle_style(diagram, cycle_branch, stretch)
+            cycles.draw_extremes(ax, stretch, state, colour)
+            if stretch.stability == cycles.STABLE:
+                legend.setdefault(label, cycles.envelope(colour))
+            else:
+                symbols[stretch.stability] = Line2D(
+                    [], [], color=palette.INK, **cycles.STYLES[stretch.stability]
+                )
     axis = Axis(diagram._name, diagram._values, diagram._log)
     for track in diagram._tracks:
         label, colour = _style(diagram, track.cells[0].regime, track.cells[0].survives)
         legend.setdefault(label, _draw_track(ax, track, state, colour, axis))
     if diagram._branches:
-        legend["stable"] = Line2D([], [], color=palette.INK, lw=2)
-        legend["unstable"] = Line2D([], [], color=palette.INK, lw=1, ls=(0, (4, 2)))
+        legend["stable equilibria"] = Line2D([], [], color=palette.INK, lw=2)
+        legend["unstable equilibria"] = Line2D([], [], color=palette.INK, lw=1, ls=(0, (4, 2)))
+    legend |= symbols
     for lo, hi, _ in diagram.coexisting.itertuples(index=False):
         legend["attractors coexist"] = ax.axvspan(lo, hi, color=_COEXISTING, lw=0, zorder=0)
     _limit(diagram, ax, state)
     return legend | _unlabelled(diagram, ax) | draw_marks(ax, diagram._special_points, state)
+
+
+def _cycle_style(diagram: Diagram, branch: CycleBranch, stretch: cycles.Stretch) -> tuple[str, str]:
+    resting = stretch.cycles[len(stretch.cycles) // 2].resting and len(stretch.cycles) > 2
+    regime = Regime.EQUILIBRIUM if resting else Regime.PERIODIC
+    return _style(diagram, regime, ~(branch.absent & diagram._family.populations))
+
+
+def _periods(diagram: Diagram, ax: Axes, state: int) -> Legend:
+    legend: Legend = {}
+    periods: list[float] = []
+    for branch in diagram._cycles:
+        for stretch in cycles.stretches(branch):
+            y = np.array([cycle.period for cycle in stretch.cycles])
+            cycles.draw_line(ax, stretch, y, _cycle_style(diagram, branch, stretch)[1])
+            if stretch.stability != cycles.STABLE:
+                legend[stretch.stability] = Line2D(
+                    [], [], color=palette.INK, **cycles.STYLES[stretch.stability]
+                )
+            periods += [*y[:-1][abs(np.diff(branch.chart.places(stretch.values[None])[0])) > _UPRIGHT]]
+    for track in diagram._tracks:
+        if track.cells[0].regime == Regime.PERIODIC:
+            x, y = np.array([(cell.value, cell.period) for cell in track.cells]).T
+            colour = _style(diagram, Regime.PERIODIC, track.cells[0].survives)[1]
+            ax.plot(x, y, color=colour, marker="." * (len(x) == 1), ms=2, **cycles.STYLES[cycles.STABLE])
+            periods += [*y]
+    if not ax.lines:
+        ax.text(0.5, 0.5, "no cycle was found", ha="center", transform=ax.transAxes)
+    elif periods and ax.get_yscale() == "linear":
+        # A period that grows without bound must not flatten the rest.
+        ax.set_ylim(0, min(1.1 * ax.dataLim.y1, 2 * max(periods)))
+    return legend | draw_marks(ax, diagram._special_points, None)
 
 
 def _draw_branch(ax: Axes, branch: Branch, state: int, colour: str, angle: bool) -> None:
@@ -177,7 +247,7 @@ def _draw_track(ax: Axes, track: Track, state: int, colour: str, axis: Axis) -> 
         return ax.plot(x, high, color=colour, lw=2, zorder=3)[0]
     ax.fill_between(x, low, high, color=colour, alpha=0.3, lw=0)
     ax.plot(x, low, x, high, color=colour, lw=1.2)
-    return Patch(facecolor=(colour, 0.3), edgecolor=colour)
+    return cycles.envelope(colour)
 
 
 def _limit(diagram: Diagram, ax: Axes, state: int) -> None:
@@ -226,7 +296,7 @@ def _exponent(diagram: Diagram, ax: Axes, state: int) -> Legend:
         legend[label] = (
             Line2D([], [], color=colour, lw=2)
             if track.cells[0].regime in AT_REST
-            else Patch(facecolor=(colour, 0.3), edgecolor=colour)
+            else cycles.envelope(colour)
         )
     ax.axhline(0, color=palette.INK, lw=0.5)
     top = ax.dataLim.y1

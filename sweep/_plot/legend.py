@@ -5,6 +5,7 @@ from textwrap import wrap
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.legend_handler import HandlerTuple
 from matplotlib.lines import Line2D
@@ -13,6 +14,8 @@ from matplotlib.patches import Patch
 from bifsweep._plot.layers import Entry
 from bifsweep._plot.palette import INK, PENDING_STRIPES
 from bifsweep._plot.words import plain
+
+Legend = dict[str, Artist]
 
 LINE_LENGTH = 46
 LINES_A_COLUMN = 26
@@ -35,6 +38,7 @@ def draw_legend(
     omitted: int = 0,
     heading: str | None = None,
     mark: str = "",
+    further: Legend | None = None,
     **placing: Any,
 ) -> None:
     """`placing` goes to `ax.legend`, in place of the position to the right of the axes."""
@@ -46,6 +50,8 @@ def draw_legend(
     if omitted:
         handles.append(Patch(visible=False))
         labels.append(f"and {omitted:,} rarer {'ones' if omitted > 1 else 'one'}")
+    handles += (further or {}).values()
+    labels += further or {}
     lines = [_lines(label) for label in labels]
     count = sum(map(len, lines))
     beside = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "ncols": 1 + (count > LINES_A_COLUMN)}

@@ -96,7 +96,14 @@ def draw_layer(ax: Axes, layer: Layer, *, log: bool = False) -> None:
         _draw_quantity(ax, layer, log)
 
 
-def draw_categories(ax: Axes, layer: Categories, *, fine: int = raster.FINE, columns: int = 2) -> None:
+def draw_categories(
+    ax: Axes,
+    layer: Categories,
+    *,
+    fine: int = raster.FINE,
+    columns: int = 2,
+    further: legend.Legend | None = None,
+) -> None:
     areas = np.bincount(layer.index.ravel())
     # Without this note, a reader would search the map for a colour that only a few pixels have.
     entries = [
@@ -120,6 +127,7 @@ def draw_categories(ax: Axes, layer: Categories, *, fine: int = raster.FINE, col
         omitted=len(layer.entries) - len(listed),
         heading=layer.heading,
         mark=layer.mark,
+        further=further,
     )
 
 

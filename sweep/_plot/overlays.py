@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
 from bifsweep._attractors.attractors import labelled_recipe
-from bifsweep._bifurcations.chains import NEEDED, chains
+from bifsweep._bifurcations.chains import cells_of, chains
 from bifsweep._bifurcations.conditions import condition
 from bifsweep._bifurcations.map_borders import NamedCurve, Plane, named_curves
 from bifsweep._continuation.events import BASIN, UNKNOWN
@@ -117,7 +117,7 @@ def _curves(view: View) -> list[NamedCurve]:
             "borders: they are traced on a grid of two axes, and this is none. Leave them out."
         )
     view = view.thinned(_MOST_CELLS)
-    ds, names = view.ds[list(NEEDED)], [recipe.varied[name] for name in view.coordinates]
+    ds, names = view.ds, [recipe.varied[name] for name in view.coordinates]
     parts = (
         [ds.isel(start=i) for i in range(min(MOST_STARTS, ds.sizes["start"]))] if "start" in ds.dims else [ds]
     )
@@ -125,8 +125,7 @@ def _curves(view: View) -> list[NamedCurve]:
     for part in parts:
         base = np.concatenate(recipe.inputs(part["regime"].isel(dict.fromkeys(view.dims, 0))))[:, 0]
         plane = Plane(recipe, base, names, [axis.values for axis in view.axes])
-        cells = {name: part[name].transpose(*view.dims, ...).values for name in NEEDED}
-        curves += named_curves(plane, chains(cells), len(parts) ** -0.5)
+        curves += named_curves(plane, chains(cells_of(part, view.dims)), len(parts) ** -0.5)
     return curves
 
 
