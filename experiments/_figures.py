@@ -140,8 +140,8 @@ def _claims_strip(ax: Axes, lanes: Sequence[Sequence[tuple[float, float, Finding
     ax.spines["left"].set_visible(False)
 
 
-def bifurcation_set(ds: xr.Dataset, own: Mapping[str, float]) -> tuple[Image, list[tuple[str, ...]]]:
-    """Over the regime map, with rows for its points of codimension 2. A cross marks the model's own values."""
+def bifurcation_set(ds: xr.Dataset, own: Mapping[str, float]) -> tuple[Image, list[tuple[str, str, str]]]:
+    """Over the regime map, with rows for its special points. A cross marks the model's own values."""
     found = bifsweep.diagram(ds, workers=1, progress=False)
     figure = Figure(figsize=(6.4, 5.0))
     ax = bifsweep.plot_diagram(found, ax=figure.subplots())

@@ -59,7 +59,7 @@ def diagram(
     With two, the bifurcations are continued as curves. The result holds the DataFrames `curves` and `points`,
     and the regime `map`.
 
-    `effort` scales the work that continuation may take, and the result's list `unfinished` says what was left.
+    `effort` scales the work that continuation may take, and the result's `unfinished` lists what was left.
     The other arguments are those of `sweep`. A sweep over one or two parameters can stand in for the model,
     the ranges and the settings of the runs.
     """

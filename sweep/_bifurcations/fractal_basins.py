@@ -19,7 +19,7 @@ _WIDE, _MOST_TOLD = 3, 4
 
 
 def merged(borders: Sequence[Border]) -> list[Border]:
-    """Of the borders in such a range, in rising order, the first and the last. No label holds between them."""
+    """The borders are in rising order. Such a range keeps its first and last, and has no label."""
     kept: list[Border] = []
     for basins, group in groupby(borders, key=lambda border: border.event.kind == BASIN):
         run = list(group)

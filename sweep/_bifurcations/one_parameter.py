@@ -129,8 +129,8 @@ class Diagram:
     def cycles(self) -> pd.DataFrame:
         """Cycles along each `branch`, in order. `stable` holds from one to the next.
 
-        Where the `multipliers` are not known, they are empty and `stable` is false. In a branch's first and
-        last row, `end` says what it ends in.
+        Where the `multipliers` are not known, they are empty, and `stable` is true only if a run has reached
+        the cycle. In a branch's first and last row, `end` says what it ends in.
         """
         rows = [
             (number, value, c.stable, c.period, c.multipliers, end, *c.minimum, *c.maximum, *c.mean)
@@ -150,7 +150,8 @@ class Diagram:
     def coexisting(self) -> pd.DataFrame:
         """The ranges from `lo` to `hi` with two or more attractors, and their `count`."""
         spans = [(track.lo, track.hi) for track in self._tracks]
-        for branch in (*self._branches, *self._cycles):
+        branches: list[Branch | CycleBranch] = [*self._branches, *self._cycles]
+        for branch in branches:
             spans += [(min(pair), max(pair)) for pair in _stable_spans(branch)]
         edges = np.unique(spans)
         rows: list[list[Any]] = []

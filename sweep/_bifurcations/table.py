@@ -34,9 +34,9 @@ def table(
 
     A row runs from `lo` to `hi` and has a `regime`, its `survivors` joined by `+`, and the model's `name` for
     an equilibrium. `boundary` names what happens at `hi`, and is empty in the last row: `transcritical`,
-    `hopf`, `fold`, `pitchfork`, `period_doubling`, `torus`, `cycle_fold`, `cycle_transcritical`, `homoclinic`,
-    `heteroclinic`, `basin` or `unknown`. `criticality`, `invader` and `detail` say more, and `error` is how
-    far `hi` may be off. A range with a fractal basin is one `undecided` row.
+    `hopf`, `fold`, `pitchfork`, `period_doubling`, `torus`, `cycle_fold`, `cycle_transcritical`,
+    `homoclinic`, `heteroclinic`, `basin` or `unknown`. `criticality`, `invader` and `detail` say more, and
+    `error` is how far `hi` may be off. A range with a fractal basin is one `undecided` row.
 
     Borders are located with further runs and by continuation, so they are far sharper than the grid. A range
     that lies wholly between two cells with the same attractor can be missed.

@@ -160,7 +160,7 @@ class BifurcationSet:
 
     @cached_property
     def curves(self) -> pd.DataFrame:
-        """Points along each `curve`, in order. `criticality` and `attracting` hold from a point to the next."""
+        """Points along each `curve`, in order. `criticality` and `attracting` hold up to the next point."""
         rows = [
             (
                 *(number, node.kind, *self._chart.values(node.places)),

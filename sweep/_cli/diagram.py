@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         required=True,
         metavar="NAME=LO:HI[:COUNT][:log]",
-        help=f"a parameter and its range, with runs at COUNT values (default: {_COUNT}, or {_COUNT_OF_TWO} for two)",
+        help=f"a range, with runs at COUNT values (default: {_COUNT}, or {_COUNT_OF_TWO} for two parameters)",
     )
     parser.add_argument(
         "--out", "--plot", required=True, metavar="FILE", help="the picture: .png, .pdf or .svg"

@@ -104,7 +104,7 @@ class _Nested(Linearised):
 
 
 class BorderCurve(Curve):
-    """u is that of the `inner` surface. A connection has no `condition`, but a period that is fixed and long."""
+    """u is that of the `inner` surface. A connection has no `condition`, but a long, fixed period."""
 
     lenient = True
 

@@ -23,8 +23,8 @@ MOST_CURVES = 60
 _LONGEST_STEP, _LONGEST_FOR_CYCLES, _REACH, _MOST_STEPS = 0.08, 0.3, 0.02, 2000
 # No curve may take more than this share of all the work.
 _ONE_CURVE = 0.1
-# A point is on a curve within so many of its sagittas, if their states differ by less than the next number and
-# a share of the piece. A curve has joined another after so many such points.
+# A point is on a curve within so many of its sagittas, if their states differ by less than the next number
+# and a share of the piece. A curve has joined another after so many such points.
 _SAGITTAS, _ALIKE, _OF_THE_PIECE, _JOINED = 4.0, 0.01, 0.3, 6
 # Two points of codimension 2 are one within this share of the box. A curve begins so far from one.
 _SAME_POINT, _AWAY = 1e-5, 2e-3

@@ -42,16 +42,19 @@ FEWEST_INTERVALS, _MOST_INTERVALS = 8, 800
 _FOLDINGS, _DECAY, _MOST_FOR_RATES = 4.0, 4.0, 150
 # Shares of an interval: the least that one needs, the most that it may need, and what a new mesh aims at.
 _LEAST_NEED, _MOST_NEED, _AIM = 0.2, 1.2, 0.85
-# For multipliers an interval is cut into so many pieces at most, and may fail to carry the flow by this share.
+# For multipliers an interval is cut into so many pieces at most, and may fail to carry the flow by this
+# share.
 _MOST_PIECES, _MISFIT = 6, 1e-4
 _AT_RADAU = {
     pieces: basis(((np.arange(pieces)[:, None] + RADAU) / pieces).ravel())
     for pieces in range(1, _MOST_PIECES + 1)
 }
 _RADAU_WEIGHTS = weights(RADAU)
-# A state's changes count against its extent, but at least against the first share of its spread, or the second
-# times the largest relative extent.
+# A state's changes count against its extent, but at least against the first share of its spread, or the
+# second times the largest relative extent.
 _LEAST_SCALE, _SMALL_CYCLE = 0.2, 5.0
+# The share of its scale under which a trough is not resolved.
+_DEEPEST = 1e-30
 # What an e-folding of every interval's length counts, beside a move by the scale.
 _PACE = 0.4
 # The step of the difference in a parameter, and the e-foldings in a period by which totals are pulled back.
@@ -291,9 +294,15 @@ class CollocatedCurve(CycleCurve):
     def _errors(self, orbit: Orbit) -> Floats:
         weight = np.zeros((self._count, self.motion.n))
         weight[:, self.moving] = self._fading.max(axis=1) / self._scale[self.moving]
+        # Where a population has no logarithm, an error in its trough grows with it.
+        rows = np.flatnonzero(
+            self.family.populations & self.face.free & ~self.motion.logarithmic[: self.family.n]
+        )
+        level = (abs(orbit.y[..., rows]).max(axis=1) / self._scale[rows]).clip(_DEEPEST, 1.0)
+        weight[:, rows] /= level * (1 - np.log(level)) ** 2
         return orbit.errors(weight)
 
-    def better_edges(self, force: bool = False) -> Floats | None:
+    def better_edges(self) -> Floats | None:
         """None if the mesh is good enough."""
         fastest, growing = self._foldings
         for_rates = np.minimum(fastest, _DECAY * growing) / _FOLDINGS
@@ -302,18 +311,22 @@ class CollocatedCurve(CycleCurve):
             _LEAST_NEED
         )
         count = max(FEWEST_INTERVALS, int(np.ceil(np.nan_to_num(needs.sum()) / _AIM)))
-        if needs.max() < _MOST_NEED and count > 0.75 * self._count and not force:
+        if needs.max() < _MOST_NEED and count > 0.75 * self._count:
             return None
         return spread_evenly(self._orbit.edges, needs, min(count, 2 * self._count, _MOST_INTERVALS))
 
     def around(self, orbit: Orbit, places: Floats) -> Self:
         return type(self)(self.chart, self.face, orbit, places)
 
-    def refitted(self, u: Floats, directions: Floats) -> tuple[Self, Floats, bool]:
-        """A curve whose `first` is this point, the directions on it, and whether its mesh is new."""
+    def refitted(self, u: Floats, directions: Floats, finer: bool = False) -> tuple[Self, Floats, bool]:
+        """A curve whose `first` is this point, the directions on it, and whether its mesh is new.
+
+        `finer` cuts every interval in two.
+        """
         orbit, places = self.orbit(u), self.places(u)
         curve, moves = self.around(orbit, places), [self.parts(direction) for direction in directions]
-        if (edges := curve.better_edges()) is not None:
+        halves = np.interp(np.arange(2 * self._count + 1) / 2, np.arange(self._count + 1), orbit.edges)
+        if (edges := halves if finer else curve.better_edges()) is not None:
             curve, times = self.around(orbit.on(edges), places), times_on(edges)
             moves = [
                 (orbit.at(times, y), np.diff(np.interp(edges, orbit.edges, later)) / np.diff(edges))

@@ -26,11 +26,14 @@ _MARGIN = 0.03
 @dataclass(frozen=True)
 class Crossing:
     u: Floats
-    # The names of its tests. It has none if it could not be placed, and then lies anywhere between its points.
+    # The names of its tests. It has none if it could not be placed, and then lies anywhere between its
+    # points.
     tests: frozenset[str]
     before: CurvePoint
     after: CurvePoint
     part: int = 0
+    # The one that placed it.
+    test: Test | None = None
 
 
 def crossings(a: CurvePoint, b: CurvePoint, lenient: bool) -> list[Crossing] | None:
@@ -120,7 +123,9 @@ def _close_in(a: CurvePoint, b: CurvePoint, named: Test) -> Crossing | None:
     weights = [np.prod([test(q) / (test(q) - test(p)) for q in points if q is not p]) for p in points]
     u = np.array(weights) @ [p.u for p in points]
     return (
-        Crossing(u, frozenset([named.name]), before, after, named.part) if curve.linearise(u).sound else None
+        Crossing(u, frozenset([named.name]), before, after, named.part, named)
+        if curve.linearise(u).sound
+        else None
     )
 
 

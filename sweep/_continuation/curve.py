@@ -100,7 +100,7 @@ class Spectrum:
         return self.known and bool((self.exponents.real < -self.neutral).all())
 
 
-def in_order(exponents: Complex) -> Complex:
+def in_order(exponents: Complex | Floats) -> Complex:
     return exponents[np.argsort(-exponents.real, kind="stable")].astype(complex)
 
 

@@ -94,7 +94,8 @@ class CycleCurve(Curve):
     def tests(self, a: CurvePoint, b: CurvePoint) -> list[Test]:
         known, tests = a.spectrum.known and b.spectrum.known, self._real_tests(a, b)
         if changing(a, b, TURN) and not any(test.name == "one" and not test.part for test in tests):
-            # A multiplier may have touched 1, or passed it twice. In a canard the parameter's turns are noise.
+            # A multiplier may have touched 1, or passed it twice. In a canard the parameter's turns are
+            # noise.
             clear = min(abs(a.tangent[-1]), abs(b.tangent[-1])) > _CLEAR_TURN
             near = known and abs(a.spectrum.parts[0]).min(initial=np.inf) < _ABOUT_ONE
             tests += [TURN] * bool(clear or (near and is_branch_point(a, b)))

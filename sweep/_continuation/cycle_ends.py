@@ -6,7 +6,7 @@ import numpy as np
 
 from bifsweep._continuation import cycle_points, equilibrium_points
 from bifsweep._continuation.collocated_curve import CollocatedCurve
-from bifsweep._continuation.curve import CurvePoint, along_parameter, correct
+from bifsweep._continuation.curve import CurvePoint, along_parameter, correct, unit_vector
 from bifsweep._continuation.cycle_curve import Cycle
 from bifsweep._continuation.cycle_starts import from_orbit
 from bifsweep._continuation.equilibrium_curve import EquilibriumCurve
@@ -17,7 +17,8 @@ from bifsweep._continuation.predictor_corrector import crossings_near
 from bifsweep._engine.arrays import Bools, Floats, wrap
 
 EDGE, LOOP = "edge", "loop"
-# How far along the simpler branch its bifurcation is sought, and the e-foldings by which its period may differ.
+# How far along the simpler branch its bifurcation is sought, and the e-foldings by which its period may
+# differ.
 _REACH, _SAME_PERIOD = 0.02, 0.05
 # In the cycle's own extent: the distance at which it hits a saddle, has reached it, and may yet.
 _HIT, _REACHED, _WITHIN_REACH = 1e-5, 1e-3, 0.1
@@ -70,7 +71,14 @@ def at_doubling(curve: CollocatedCurve, u: Floats) -> End | None:
 
 def _on_parent(child: CollocatedCurve, orbit: Orbit, places: Floats, test: str) -> End | None:
     curve = from_orbit(child.chart, orbit, places)
-    parent = correct(curve, curve.first, along_parameter(curve.first, 1.0))
+    # Next to a fold, the parameter cannot be held still.
+    guess = along_parameter(curve.first, 1.0)
+    try:
+        parent = correct(
+            curve, curve.first, unit_vector(curve.linearise(curve.first).solve(guess[None])[1][0])
+        )
+    except np.linalg.LinAlgError:
+        return None
     for crossing in crossings_near(parent, _REACH) if parent else ():
         if test in crossing.tests and (crossing.part or test != "one"):
             special, _ = cycle_points.name(crossing)

@@ -7,9 +7,10 @@ import numpy as np
 from bifsweep._continuation.chart import Chart
 from bifsweep._continuation.collocated_curve import CollocatedCurve
 from bifsweep._continuation.crossings import TURN, Crossing, changing
+from bifsweep._continuation.curve import correct
 from bifsweep._continuation.cycle_curve import Cycle, CycleCurve, is_branch_point
 from bifsweep._continuation.cycle_starts import crossing_branch
-from bifsweep._continuation.events import ERROR, Event, Seed, SpecialPoint, criticality, unnamed
+from bifsweep._continuation.events import ERROR, SAME_POINT, Event, Seed, SpecialPoint, criticality, unnamed
 from bifsweep._engine.arrays import Bools, Floats
 from bifsweep._plan.parameter_sets import generic_points
 
@@ -17,13 +18,19 @@ from bifsweep._plan.parameter_sets import generic_points
 _REAL = 1e-3
 # Side branches that move the parameter's place by less show no direction.
 _UPRIGHT = 1e-7
+# The share of its error that a finer mesh leaves.
+_LEFT = 0.1
 
 
 def name(crossing: Crossing) -> tuple[SpecialPoint, Cycle]:
     curve, before, after, u = crossing.before.curve, crossing.before, crossing.after, crossing.u
     assert isinstance(curve, CycleCurve)
     cycle = curve.described(u, before.spectrum)
-    event = unnamed(curve.chart, u[-1], 3 * ERROR if crossing.tests else abs(after.u[-1] - before.u[-1]))
+    shift = _shift_on_a_finer_mesh(crossing)
+    error = 3 * ERROR + (SAME_POINT if shift is None else _LEFT * abs(shift))
+    event = unnamed(
+        curve.chart, u[-1] + (shift or 0.0), error if crossing.tests else abs(after.u[-1] - before.u[-1])
+    )
     try:
         if crossing.tests:
             cycle = curve.described(u, curve.spectrum_at(u))
@@ -37,9 +44,28 @@ def name(crossing: Crossing) -> tuple[SpecialPoint, Cycle]:
     return SpecialPoint(event, cycle.minimum, cycle.maximum, attracting), cycle
 
 
+def _shift_on_a_finer_mesh(crossing: Crossing) -> float | None:
+    """Of the place. Multipliers depend on the orbit between the mesh points, where it is least exact."""
+    curve, test, coarse = crossing.before.curve, crossing.test, (crossing.before, crossing.after)
+    if not isinstance(curve, CollocatedCurve) or test is None:
+        return 0.0
+    fine = []
+    for point in coarse:
+        finer, (tangent,), _ = curve.refitted(point.u, point.tangent[None], finer=True)
+        if not (found := correct(finer, finer.first, tangent)):
+            return None
+        fine.append(found)
+    old, new = (
+        a.u[-1] + (b.u[-1] - a.u[-1]) * np.divide(test.value(a), test.value(a) - test.value(b))
+        for a, b in (coarse, fine)
+    )
+    return float(new - old) if abs(new - old) < curve.fine else None
+
+
 def seed_at(curve: CycleCurve, u: Floats, group: Bools | None = None) -> Seed | None:
-    collocated = isinstance(curve, CollocatedCurve)
-    return Seed(curve.chart.setting(curve.places(u)), curve.orbit(u), group) if collocated else None
+    if not isinstance(curve, CollocatedCurve):
+        return None
+    return Seed(curve.chart.setting(curve.places(u)), curve.orbit(u), group)
 
 
 def _named(curve: CycleCurve, crossing: Crossing, cycle: Cycle, blank: Event) -> Event:

@@ -14,9 +14,9 @@ from bifsweep._continuation.chart import Chart, Face
 from bifsweep._continuation.crossings import TURN, Crossing, changing
 from bifsweep._continuation.curve import CurvePoint
 from bifsweep._continuation.cycle_curve import Cycle
-from bifsweep._continuation.cycle_ends import LOOP, End
+from bifsweep._continuation.cycle_ends import EDGE, LOOP, End
 from bifsweep._continuation.cycle_walk import Stop, described, walk
-from bifsweep._continuation.events import UNKNOWN, SpecialPoint, SpecialPoints
+from bifsweep._continuation.events import ERROR, UNKNOWN, SpecialPoint, SpecialPoints
 from bifsweep._continuation.polylines import nearness
 from bifsweep._engine.arrays import Bools, Floats
 
@@ -62,6 +62,10 @@ def _features(chart: Chart, places: Floats, cycle: Cycle | Result) -> Floats:
     return np.concatenate([3 * places, np.nan_to_num([np.log(cycle.period)]), ranges.ravel()])
 
 
+def _is_inside(places: Floats) -> bool:
+    return bool(abs(places[0] - 0.5) <= 0.5 + ERROR)
+
+
 @dataclass
 class _Half:
     """A branch on one side of its first point."""
@@ -88,6 +92,7 @@ class CycleTracer:
         self._order, self._most = count(), _ONE_BRANCH * chart.budget.left
         # By their numbers: the special points that a branch has passed, and those whose offspring is known.
         self._passed, self._left = set[int](), set[int]()
+        self._runs: dict[tuple[int, int, float], Result] = {}
 
     def trace_all(self, tracks: Sequence[Sequence[Result]]) -> None:
         """Each of the `tracks` holds runs that have reached one cycle, at rising values."""
@@ -101,6 +106,8 @@ class CycleTracer:
             if self._queue[0][0] >= _REMOTE and self.chart.budget.left < _RESERVE * whole:
                 break
             heappop(self._queue)[2]()
+        if any(cycle.exponents is None for branch in self.branches for cycle in branch.cycles):
+            self._confirm([cell for cells in tracks for cell in cells if not cell.doubtful])
         if self._queue:
             self.unfinished.append(f"Up to {len(self._queue)} further branches of cycles were not begun.")
 
@@ -108,17 +115,35 @@ class CycleTracer:
         heappush(self._queue, (priority, next(self._order), work))
 
     def covers(self, cell: Result) -> bool:
-        absent, populations = cell.maximum == 0, self.chart.family.populations
+        return self._piece_of(cell) is not None
+
+    def _piece_of(self, cell: Result) -> tuple[int, int] | None:
+        """The numbers of the branch and of its piece that a run has reached."""
+        absent, family = cell.maximum == 0, self.chart.family
         point = _features(self.chart, self.chart.places(np.array([cell.value])), cell)
-        for branch in self.branches:
-            if np.array_equal(branch.absent & populations, absent & populations):
-                # A run at rest has no period.
-                used = np.arange(len(point)) != (1 if np.isnan(cell.period) else -1)
+        # A run at rest has no period.
+        used = np.arange(len(point)) != (1 if np.isnan(cell.period) else -1)
+        # Angles that turn have one range on every cycle, so a piece stands for only one such run.
+        turning = (cell.maximum - cell.minimum > 1.99 * np.pi)[family.angles].sum() > 1
+        for number, branch in enumerate(self.branches):
+            if np.array_equal(branch.absent & family.populations, absent & family.populations):
                 distance, length = nearness(branch.features[:, used], point[used])
                 possible = branch.stable | [cycle.exponents is None for cycle in branch.cycles[:-1]]
-                if (possible & (distance < _ON_BRANCH + _OF_THE_PIECE * length)).any():
-                    return True
-        return False
+                near = possible & (distance < _ON_BRANCH + _OF_THE_PIECE * length)
+                piece = int(np.where(near, distance, np.inf).argmin())
+                if near.any() and (
+                    not turning or self._runs.setdefault((number, piece, cell.value), cell) is cell
+                ):
+                    return number, piece
+        return None
+
+    def _confirm(self, cells: Sequence[Result]) -> None:
+        """Where the multipliers are not known, a cycle that a run has reached is stable."""
+        for number, piece in set(filter(None, map(self._piece_of, cells))):
+            cycles = list(self.branches[number].cycles)
+            if not cycles[piece].stable:
+                cycles[piece] = replace(cycles[piece], stable=True)
+                self.branches[number] = replace(self.branches[number], cycles=cycles)
 
     # Beginnings.
 
@@ -198,6 +223,8 @@ class CycleTracer:
         self, first: CurvePoint, depth: int, met: list[int], birth: SpecialPoint | None = None
     ) -> _Half | None:
         """None if it turns out to be a known branch. It has closed if it comes back to one of the `met`."""
+        if not _is_inside(first.places):
+            return None
         half, marks = _Half([described(first)], met=list(met)), dict[int, int]()
         for item in walk(first, self.chart.box, _MOST_STEPS, _REACH):
             if isinstance(item, End):
@@ -269,7 +296,8 @@ class CycleTracer:
 
     def _end(self, half: _Half, end: End, depth: int) -> None:
         half.end = end.kind
-        if end.special is None:
+        if end.special is None or not _is_inside(self._places(end.special)):
+            half.end = EDGE
             return
         number = self.special_points.add(end.special)
         self._left.add(number)

@@ -18,7 +18,8 @@ from bifsweep._continuation.predictor_corrector import Step, continue_curve, has
 from bifsweep._engine.arrays import Floats
 
 _LONGEST_STEP = 0.3
-# A cycle has nearly shrunk to a point at this share of the spread, and lost a population at this one of its size.
+# A cycle has nearly shrunk to a point at this share of the spread, and lost a population at this one of its
+# size.
 SHRUNK, _VANISHING = 2e-3, 1e-4
 # A doubled cycle is about to merge with its parent if half of it misses by less.
 _NEARLY_HALVED = 0.03

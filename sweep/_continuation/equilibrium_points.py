@@ -93,7 +93,7 @@ def _named(curve: EquilibriumCurve, crossing: Crossing, x: Floats, blank: Event)
 
 
 def side_of(point: BranchPoint, invading: Bools | None) -> str:
-    """The criticality. That of a transcritical point holds for a direction in which the invader is positive."""
+    """The criticality. That of a transcritical point holds for a positive invader."""
     if point.kind != "transcritical":
         return criticality(point.coefficient)
     return "" if invading is None else criticality(point.coefficient * point.direction[invading].sum())

@@ -15,8 +15,8 @@ SUPERCRITICAL, SUBCRITICAL = "supercritical", "subcritical"
 GLOBAL = ("homoclinic", "heteroclinic", "snic")
 # Two special points of one kind within this share of the parameter's unit are one.
 SAME_POINT = 1e-5
-# On one diagram they lie closer. Their states lie within the next share of the spread, and their cycles within
-# the last one of the spread and the period.
+# On one diagram they lie closer. Their states lie within the next share of the spread, and their cycles
+# within the last one of the spread and the period.
 _SAME_PLACE, ON_BRANCH, _SAME_CYCLE = 1e-6, 3e-3, 2e-3
 # Shares of that unit: the error of a special point, and a value that is zero but for rounding.
 ERROR, _ZERO = 1e-8, 1e-11

@@ -124,7 +124,7 @@ class Lyapunov(NamedTuple):
 
     @property
     def sign(self) -> float:
-        """Negative at a supercritical Hopf point, positive at a subcritical one, and 0 if it cannot be told."""
+        """Negative at a supercritical Hopf point, positive at a subcritical one, and 0 if unclear."""
         return float(np.sign(self.value)) if abs(self.value) > self.error else 0.0
 
 

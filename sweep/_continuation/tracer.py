@@ -49,7 +49,7 @@ class Tracer:
         self._positive = self.family.concentrations(self._ends)
 
     def trace_all(self, seeds: Sequence[tuple[float, Floats]], fitting: bool = True) -> None:
-        """`seeds` are known equilibria, each after its parameter. `fitting` fits the chart's scales to them."""
+        """`seeds` are known equilibria, each after its parameter. `fitting` fits the chart to them."""
         shares, sizes = (np.arange(self._searches) + 0.382) / self._searches, self.chart.sizes
         found = [seed for place in (NEARBY, *shares, 1 - NEARBY) for seed in self._search(place)]
         if found:

@@ -94,7 +94,7 @@ class Family:
         return self.sets(values, sizes).settled()
 
     def timing(self, values: Floats, sizes: Floats) -> tuple[float | None, bool]:
-        """A time from which the equations stay as they are or repeat at all values, and whether they repeat."""
+        """A time from which the equations stay as they are or repeat at all values; and if they repeat."""
         time, forcing = self.settled(values, sizes)
         forced = bool(forcing.periodic.all())
         return float(time.max()) if forced or forcing.autonomous.all() else None, forced

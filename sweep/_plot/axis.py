@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import NullFormatter
 from matplotlib.transforms import Transform
 
 from bifsweep._plan.spacing import Spacing
@@ -9,6 +10,8 @@ from bifsweep._plot.words import plain, short
 
 # An uneven axis is drawn on this many equal pixels.
 UNEVEN_PIXELS = 2000
+# Over a wider range, the labels of minor ticks would overprint.
+_WIDE = 10
 
 
 class Axis(Spacing):
@@ -28,6 +31,8 @@ class Axis(Spacing):
         ax.set(**{f"{which}label": plain(short(self.label))})
         if self.log and self._sign > 0:
             ax.set(**{f"{which}scale": "log"})
+            if self.values.max() > _WIDE * self.values.min():
+                getattr(ax, f"{which}axis").set_minor_formatter(NullFormatter())
         elif self.log:
             getattr(ax, f"set_{which}scale")("symlog", linthresh=abs(self.values).min() / 1e3)
 

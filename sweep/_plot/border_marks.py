@@ -24,7 +24,7 @@ NAMES = {
 _MARKERS = {"transcritical": "s", "hopf": "o", "fold": "D", "pitchfork": "^", "period_doubling": "v"}
 _MARKERS |= {"torus": "p", "cycle_fold": "d", "cycle_transcritical": "P"}
 _MARKERS |= {"homoclinic": "*", "heteroclinic": "X", "snic": "h", "unknown": "x"}
-_MOST_NAMED, _MOST_DOUBLINGS, _MOST_IN_LEGEND = 14, 4, 30
+_MOST_NAMED, _MOST_DOUBLINGS, _MOST_IN_LEGEND, _CROWD = 14, 4, 30, 30
 # In points.
 _FONT, _LEADER = 7.0, 9.0
 
@@ -34,13 +34,13 @@ def name_of(kind: str) -> str:
 
 
 def draw_marks(ax: Axes, marks: Sequence[SpecialPoint], state: int | None) -> Legend:
-    """Filled where an attractor changes, and hollow where only unstable states do. No `state` is the period."""
+    """Filled where an attractor changes, and otherwise hollow. With no `state`, at their periods."""
     legend: Legend = {}
     hollow: Legend = {}
     for mark in marks:
         style: dict[str, Any] = {
             "marker": _MARKERS[mark.event.kind],
-            "ms": 7 if mark.event.kind == "homoclinic" else 4.5,
+            "ms": (7 if mark.event.kind == "homoclinic" else 4.5) * (1 if len(marks) < _CROWD else 0.6),
             "mec": INK,
             "mew": 0.8,
             "ls": "",
@@ -50,24 +50,33 @@ def draw_marks(ax: Axes, marks: Sequence[SpecialPoint], state: int | None) -> Le
         if not np.isfinite(y).all():
             continue
         ax.plot(np.full(len(y), mark.event.value), y, zorder=4 + mark.attracting, scaley=False, **style)
-        legend[name_of(mark.event.kind)] = Line2D([], [], **style | {"mfc": INK})
+        style["mfc"] = INK
+        legend[name_of(mark.event.kind)] = Line2D([], [], **style)
         if not mark.attracting:
-            hollow = {"hollow: only unstable states change": Line2D([], [], **style | {"marker": "o"})}
+            hollow = {
+                "hollow: only unstable states change": Line2D(
+                    [], [], marker="o", ms=4.5, c=INK, mfc="white", ls=""
+                )
+            }
     return dict(sorted(legend.items())) | hollow
 
 
-def name_borders(ax: Axes, marks: Sequence[SpecialPoint]) -> float:
-    """Write the names above the axes, apart from each other. Returns their height in points."""
+def chief_events(marks: Sequence[SpecialPoint]) -> list[Event]:
+    """Those that get a line and a name, the most important first."""
     named = [mark.event for mark in marks if mark.attracting and mark.event.kind != UNKNOWN]
     snics = {event.value for event in named if event.kind == "snic"}
     named = [event for event in named if event.kind != "fold" or not np.isclose(event.value, [*snics]).any()]
     events = list({_text(event): event for event in named}.values())
-    gap = 2.7 * _FONT / (ax.bbox.width * 72 / ax.figure.dpi)
     # The later steps of a cascade would crowd out all else, so long cycles come last.
     events.sort(key=lambda event: 0 if event.kind == "hopf" else np.nan_to_num(event.period, posinf=0))
     doublings = [event for event in events if event.kind == "period_doubling"][_MOST_DOUBLINGS:]
-    events = [event for event in events if event not in doublings][: min(_MOST_NAMED, 1 + int(1 / gap))]
-    events.sort(key=lambda event: event.value)
+    return [event for event in events if event not in doublings][:_MOST_NAMED]
+
+
+def name_borders(ax: Axes, marks: Sequence[SpecialPoint]) -> float:
+    """Write the names above the axes, apart from each other. Returns their height in points."""
+    gap = 2.7 * _FONT / (ax.bbox.width * 72 / ax.figure.dpi)
+    events = sorted(chief_events(marks)[: 1 + int(1 / gap)], key=lambda event: event.value)
     if not events:
         return 0.0
     places = (ax.transScale + ax.transLimits).transform([(event.value, 1.0) for event in events])[:, 0]

@@ -22,7 +22,7 @@ from bifsweep._errors import BifsweepError, suggest
 from bifsweep._plot import cycles, palette, words
 from bifsweep._plot.axis import Axis
 from bifsweep._plot.bifurcation_sets import draw_set
-from bifsweep._plot.border_marks import draw_marks, name_borders, show_legend
+from bifsweep._plot.border_marks import chief_events, draw_marks, name_borders, show_legend
 from bifsweep._plot.figures import given_or_new, new_figure
 from bifsweep._plot.legend import Legend
 from bifsweep._plot.palette import Kind
@@ -118,9 +118,8 @@ def _draw(diagram: Diagram, ax: Axes, kind: str, state: str, log: bool) -> Legen
     ax.set_ylabel(words.plain(labels.get(kind, words.short(state))))
     draw = dict(zip(KINDS, (_branches, _periods, _peaks, _exponent, _hysteresis), strict=True))[kind]
     legend = draw(diagram, ax, diagram._family.model.states.index(state))
-    for mark in diagram._special_points:
-        if mark.attracting:
-            ax.axvline(mark.event.value, color="#b0b0b0", lw=0.5, zorder=0.5)
+    for event in chief_events(diagram._special_points):
+        ax.axvline(event.value, color="#b0b0b0", lw=0.5, zorder=0.5)
     return legend
 
 

@@ -215,7 +215,7 @@ def test_torus():
     assert list(rows["regime"]) == ["periodic", "quasiperiodic"]
 
 
-def test_a_homoclinic_orbit_gets_no_name():
+def test_a_homoclinic_orbit_of_a_pendulum():
     # Melnikov's method puts it at 4 damping/pi. The resting state is stable on both sides.
     model = Model(
         {"theta": "w", "w": "torque - 0.05*w - sin(theta)"},
@@ -223,7 +223,7 @@ def test_a_homoclinic_orbit_gets_no_name():
         initial={"theta": 0, "w": 5},
         angles=["theta"],
     )
-    check(table(model, "torque", 0.02, 0.2, 10), ("unknown", 0.2 / pi), rel=2e-3)
+    check(table(model, "torque", 0.02, 0.2, 10), ("homoclinic", 0.2 / pi), rel=2e-3)
 
 
 def test_an_eigenvalue_that_jumps_gets_no_name():

@@ -105,7 +105,8 @@ def test_a_closed_branch_that_no_run_from_the_start_finds():
 def test_angles_and_a_logarithmic_range():
     model = Model({"a": "w - sin(a)"}, parameters={"w": 0}, initial={"a": 0}, angles=["a"])
     diagram = bifsweep.diagram(model, {"w": np.geomspace(1e-3, 10, 40)})
-    assert list(diagram.borders["value"]) == pytest.approx([1], rel=1e-7)
+    assert list(diagram.borders["value"]) == pytest.approx([1, 1], rel=1e-7)
+    assert set(diagram.borders["boundary"]) == {"fold", "snic"}
     turning = diagram.attractors.query("regime == 'periodic'")
     np.testing.assert_allclose(turning["period"], 2 * pi / np.sqrt(turning["value"] ** 2 - 1), rtol=1e-4)
     assert drawn(diagram).get_xscale() == "log"
@@ -163,8 +164,9 @@ def test_peaks_show_period_doubling_and_chaos():
 @pytest.mark.parametrize(
     ("axis", "words"),
     [
-        (None, "one parameter"),
-        ({"h": (0, 1), "r": (0, 1)}, "one parameter"),
+        (None, "one or two parameters"),
+        ({"h": (0, 1), "r": (0, 1), "x": (0, 1)}, "one or two parameters"),
+        ({"h": (0, 1), "x": (0, 1)}, "is a state"),
         ({"x": (0, 1)}, "is a state"),
         ({"h": [1]}, "2 to 5,000"),
         ({"k": (0, 1)}, "unknown"),

@@ -1,0 +1,1 @@
+"""Diagrams against reference points, and beside AUTO-07p."""
