@@ -1,8 +1,8 @@
 """The attractors that exist at each value of a parameter, from many starts, joined into tracks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import groupby, product
 
 import numpy as np
 
@@ -54,6 +54,23 @@ class Track:
     @property
     def hi(self) -> float:
         return self.after.event.value if self.after else self.cells[-1].value
+
+    def without(self, known: Callable[[Result], bool]) -> list["Track"]:
+        """The parts that are left. A cell or two at the end of what is known are put down to its error."""
+        flags, count = [*map(known, self.cells)], len(self.cells)
+        if not any(flags):
+            return [self] * (2 * sum(cell.doubtful for cell in self.cells) < count)
+        parts = [list(group) for flag, group in groupby(range(count), key=flags.__getitem__) if not flag]
+        return [
+            Track(
+                self.first + a,
+                self.cells[a : b + 1],
+                None if a else self.before,
+                self.after if b == count - 1 else None,
+            )
+            for a, b in ((part[0], part[-1]) for part in parts)
+            if sum(not cell.doubtful for cell in self.cells[a : b + 1]) > 2
+        ]
 
 
 class AttractorSet:

@@ -62,13 +62,10 @@ class Diagram:
             return cell.regime in REGULAR and cycles.covers(cell)
 
         # The rest lie on branches, which are exact.
-        self._tracks = [
-            track
-            for track in self._all_tracks
-            if 2 * sum(c.doubtful or on_a_branch(c) for c in track.cells) < len(track.cells)
-        ]
-        for special in attractor_set.finish(self._tracks, special_points):
+        tracks = [track for track in self._all_tracks if track.without(on_a_branch)]
+        for special in attractor_set.finish(tracks, special_points):
             special_points.add(special)
+        self._tracks = [part for track in tracks for part in track.without(on_a_branch)]
         self._branches: list[Branch] = tracer.branches
         self._cycles: list[CycleBranch] = cycles.branches
         self._special_points = sorted(special_points, key=lambda special: special.event.value)

@@ -248,9 +248,20 @@ class CycleTracer:
                 half.met.append(number)
                 marks[number] = len(half.cycles) - 1
                 self._plan_switch(number, item.crossing, depth, birth)
+            elif self._joins_unfinished(item.cycle, first.curve.face):
+                break
             else:
                 half.cycles.append(item.cycle)
         return half
+
+    def _joins_unfinished(self, cycle: Cycle, face: Face) -> bool:
+        point = _features(self.chart, cycle.places, cycle)
+        for branch in self.branches:
+            if UNKNOWN in branch.ends and np.array_equal(branch.absent, face.absent):
+                distance, length = nearness(branch.features, point)
+                if ((distance < _OF_THE_PIECE * length) & (branch.stable == cycle.stable)).any():
+                    return True
+        return False
 
     def _is_retraced(self, number: int, stop: Stop) -> bool:
         """Two branches pass through a branch point, and only one through any other special point."""
