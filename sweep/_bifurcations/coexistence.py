@@ -59,7 +59,7 @@ class Track:
         """The parts that are left. A cell or two at the end of what is known are put down to its error."""
         flags, count = [*map(known, self.cells)], len(self.cells)
         if not any(flags):
-            return [self] * (2 * sum(cell.doubtful for cell in self.cells) < count)
+            return [self] if 2 * sum(cell.doubtful for cell in self.cells) < count else []
         parts = [list(group) for flag, group in groupby(range(count), key=flags.__getitem__) if not flag]
         return [
             Track(
