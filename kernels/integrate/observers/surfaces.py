@@ -28,6 +28,8 @@ class SurfaceRecord(GuardRecord):
     below: Block
     above: Block
     speeds: Block
+    # 1 for each surface that cannot hold the run on the side that is being tried.
+    released: Block
     # The mode before, the change of y' in which the run and its tangent vectors move, and the speed of that.
     former: Block
     jump: Block
@@ -47,6 +49,7 @@ class Surfaces(Observer):
         parts.written["slides"] = np.zeros((len(system.modes), 1))
         parts.given |= dict.fromkeys(("below", "above", "jump"), np.zeros((system.n, 1)))
         parts.given |= {"speeds": np.zeros((2, 1)), "former": np.zeros(1), "across": np.zeros(1)}
+        parts.given["released"] = parts.written["slides"]
         parts.values["first_mode"] = system.modes.start
         parts.kernels |= {BEFORE_CHUNK: "surfaces_kernel.take_sides", AFTER_CHUNK: "surfaces_kernel.switch"}
         return parts

@@ -50,7 +50,32 @@ def _set_mode(work: SurfaceRecord, mode: Lanes, p: Pack) -> None:
 
 
 @kernel
-def _try_both_sides(work: SurfaceRecord, packs: int) -> None:
+def _release(work: SurfaceRecord, packs: int) -> int:
+    """Let go of the surfaces whose blend, in `at_end`, lies beyond a side. Returns 0 if none does."""
+    some = 0
+    for j in range(packs):
+        p = pack(work, j)
+        for k in range(work.guards):
+            row, side = work.first_mode + k, work.at_end[k * ROWS + SIDE, p]
+            slips = is_about(work.constants[row, p], SLIDING) & ((side < BELOW) | (side > ABOVE))
+            work.released[k, p] = where(slips, 1.0, 0.0)
+            work.constants[row, p] = where(slips, where(side > SLIDING, ABOVE, BELOW), work.constants[row, p])
+            some |= bits(slips)
+    return some
+
+
+@kernel
+def _take_back(work: SurfaceRecord, packs: int) -> None:
+    for j in range(packs):
+        p = pack(work, j)
+        for k in range(work.guards):
+            row = work.first_mode + k
+            work.constants[row, p] = where(work.released[k, p] > 0.0, SLIDING, work.constants[row, p])
+
+
+@kernel
+def _try_both_sides(work: SurfaceRecord, packs: int, releasing: bool) -> None:
+    """A run that slides on another surface may not be able to on one of the sides. `releasing` heeds that."""
     for j in range(packs):
         work.former[pack(work, j)] = _of_due(work, work.constants, work.first_mode, 1, pack(work, j))
     for side in range(2):
@@ -59,6 +84,10 @@ def _try_both_sides(work: SurfaceRecord, packs: int) -> None:
             _set_mode(work, spread(ABOVE if side else BELOW), pack(work, j))
         evaluate(work, work.field, work.y, field, packs, 0)
         evaluate_guards(work, work.y, field, work.at_end, packs)
+        if releasing and _release(work, packs):
+            evaluate(work, work.field, work.y, field, packs, 0)
+            evaluate_guards(work, work.y, field, work.at_end, packs)
+            _take_back(work, packs)
         for j in range(packs):
             work.speeds[side, pack(work, j)] = _of_due(work, work.at_end, SPEED, ROWS, pack(work, j))
 
@@ -100,7 +129,7 @@ def _cross(work: SurfaceRecord, packs: int) -> None:
         mended = ~slides & (abs(time) < _LONGEST_MEND * work.h[p])
         _move(work, work.y, work.slope, time, mended, p)
         work.t[p] += where(mended, time, 0.0)
-    _try_both_sides(work, packs)
+    _try_both_sides(work, packs, True)
     for j in range(packs):
         p = pack(work, j)
         former = work.former[p]
@@ -119,7 +148,7 @@ def _cross(work: SurfaceRecord, packs: int) -> None:
 @kernel
 def _hold(work: SurfaceRecord, packs: int) -> None:
     """Put sliding runs and their tangent vectors back into the surface, along the jump of y'."""
-    _try_both_sides(work, packs)
+    _try_both_sides(work, packs, False)
     for j in range(packs):
         p = pack(work, j)
         _set_mode(work, spread(SLIDING), p)
@@ -158,7 +187,7 @@ def switch(work: SurfaceRecord, packs: int) -> None:
 @kernel
 def _leave(work: SurfaceRecord, packs: int) -> None:
     """Runs that stand exactly on the surface. Those that nothing moves off it or holds to it stay free."""
-    _try_both_sides(work, packs)
+    _try_both_sides(work, packs, True)
     for j in range(packs):
         p = pack(work, j)
         speed = _of_due(work, work.at_start, SPEED, ROWS, p)
