@@ -39,6 +39,19 @@ def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
+def lead(chapters: Sequence["Chapter"]) -> list[str]:
+    """The claims of all papers, with those that rest on inferred values kept apart."""
+    sentences = []
+    for inferred, where in ((False, "every value is printed"), (True, "values had to be inferred")):
+        group = [c for c in chapters if c.main and bool(c.paper.sets[0].inferred) == inferred]
+        if claims := [finding for chapter in group for finding in chapter.main]:
+            papers = f" ({_counted(len(group), 'paper')})" * (len(chapters) > 1)
+            place = f"Where {where}{papers}: of" if inferred or len(chapters) > 1 else "Of"
+            warning = " Agreement with what those values were fitted to is no independent check." * inferred
+            sentences.append(f"{place} {_counted(len(claims), 'claim')}, {in_words(claims)}.{warning}")
+    return sentences
+
+
 class Chapter:
     def __init__(self, paper: Paper, number: int, results: Sequence[Result], warnings: Sequence[str]) -> None:
         self.paper, self.warnings = paper, warnings
@@ -75,6 +88,7 @@ class Chapter:
             *self._inferred(),
             *self._stable(),
             *self._patterns(),
+            *(f"{finding.id}: {finding.remark}" for finding in self.main if finding.remark),
             *self._mathematics(),
             *self._other_sets(),
         ]

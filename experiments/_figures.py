@@ -1,6 +1,7 @@
 """The report's figures, as PNG bytes."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from io import BytesIO
 from typing import Any
@@ -17,7 +18,7 @@ from bifsweep.experiments._scaling import TOLERANCE, Comparison
 from bifsweep.experiments._words import magnitude, plain
 
 DPI = 130
-MOST_PANELS = 4
+MOST_PANELS, _PANEL_INCHES = 4, 1.6
 VERDICT_COLOURS = {"agrees": "#1b7a5a", "partly": "#a87200", "disagrees": "#b3392f", "undecided": "#777777"}
 _LINES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8a8a8a")
 INK, GREY = "#1a1a1a", "#8a8a8a"
@@ -86,23 +87,23 @@ def bifurcation_diagram(ds: xr.Dataset, states: Sequence[str], findings: Sequenc
         states[:MOST_PANELS],
         _lanes(findings),
     )
-    heights = [1.0] * len(shown) + [0.1 + 0.2 * len(lanes)] * bool(lanes)
-    figure = Figure(figsize=(6.0, 0.6 + max(sum(heights), 3.0)))
+    heights = [_PANEL_INCHES] * len(shown) + [0.15 + 0.22 * len(lanes)] * bool(lanes)
+    figure = Figure(figsize=(7.0, 2.6 + max(sum(heights), 3.0)), layout="constrained")
     axes = figure.subplots(len(heights), squeeze=False, sharex=True, height_ratios=heights)[:, 0]
-    figure.subplots_adjust(hspace=0.12)
     for ax, state in zip(axes, shown, strict=False):
-        bifsweep.plot_diagram(diagram, state, ax=ax)
-        ax.set_title("", loc="left")
+        bifsweep.plot_diagram(diagram, state, ax=ax, title="")
         if ax is not axes[0]:
-            for repeated in filter(None, (ax.get_legend(), *ax.texts, *ax.child_axes)):
+            for repeated in (*ax.texts, *ax.child_axes):
                 repeated.remove()
+    with suppress(bifsweep.BifsweepError):
+        bifsweep.share_legend(figure)
     if lanes:
         _claims_strip(axes[-1], lanes)
         axes[-1].set_xlabel(axes[0].get_xlabel())
     for ax in axes:
         ax.label_outer()
     figure.align_ylabels()
-    return rendered(figure)
+    return rendered(figure, crop=False)
 
 
 def _lanes(findings: Sequence[Finding]) -> list[list[tuple[float, float, Finding]]]:
@@ -144,8 +145,7 @@ def bifurcation_set(ds: xr.Dataset, own: Mapping[str, float]) -> tuple[Image, li
     """Over the regime map, with rows for its special points. A cross marks the model's own values."""
     found = bifsweep.diagram(ds, workers=1, progress=False)
     figure = Figure(figsize=(6.4, 5.0))
-    ax = bifsweep.plot_diagram(found, ax=figure.subplots())
-    ax.set_title("", loc="left")
+    ax = bifsweep.plot_diagram(found, ax=figure.subplots(), title="", legend="right")
     ax.plot(*own.values(), "P", ms=9, mfc="white", mec=INK, scalex=False, scaley=False, zorder=8)
     rows = [
         (kind, ", ".join(f"{name} = {value:.6g}" for name, value in zip(own, values, strict=True)), detail)

@@ -31,6 +31,7 @@ from bifsweep.experiments._points import (
     states_in,
     within_digits,
 )
+from bifsweep.experiments._remarks import with_remark
 from bifsweep.experiments._scaling import compare_scaling
 from bifsweep.experiments._scans import Stretch, grid, judge_range, judge_threshold, stretches_of
 from bifsweep.experiments._statements import judge_statements
@@ -187,6 +188,7 @@ def _scan(
     ]
     if values.suffix:
         return Result(findings)
+    findings = [with_remark(paper, finding, stretches) for finding in findings]
     image = figures.bifurcation_diagram(ds, paper.model.states, findings) if drawing else None
     meaning = paper.model.meanings.get(name, "")
     return Result(findings, [Exhibit("scans", name, name, meaning, image, _table(paper.model, stretches))])

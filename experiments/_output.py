@@ -1,4 +1,4 @@
-"""The report's folder: index.html, the tables as CSV, and the figures."""
+"""The report's folder: its pages, the tables as CSV, and the figures."""
 
 import csv
 import io
@@ -14,7 +14,7 @@ import bifsweep
 from bifsweep import BifsweepError
 from bifsweep.experiments import _points, _scaling, _scans, _statements
 from bifsweep.experiments import _words as words
-from bifsweep.experiments._chapter import TYPES, Chapter, in_words, tally
+from bifsweep.experiments._chapter import TYPES, Chapter, in_words, lead, tally
 from bifsweep.experiments._paper import Finding
 
 RULES = {
@@ -26,6 +26,7 @@ RULES = {
 }
 _MARK = '<meta name="generator" content="bifsweep reproduce">'
 _OWN = ("index.html", "claims.csv", "conditions.csv", "ranges.csv", "figures")
+_PAPERS = "paper-[0-9]*-*.html"
 _COLUMNS = (
     "id",
     "paper",
@@ -60,15 +61,15 @@ def check_folder(out: Path) -> None:
     folder = next(path for path in (out.absolute(), *out.absolute().parents) if path.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise BifsweepError(f"--out: {folder} is not a folder that can be written to. Choose another.")
-    taken = [name for name in _OWN if (out / name).exists()]
-    if taken and _MARK not in _earlier_page(out):
+    taken = [name for name in _OWN if (out / name).exists() and _MARK not in _text(out / "index.html")]
+    taken += [page.name for page in out.glob(_PAPERS) if _MARK not in _text(page)]
+    if taken:
         raise BifsweepError(
             f"--out: {out / taken[0]} is not part of an earlier report. Choose another folder."
         )
 
 
-def _earlier_page(out: Path) -> str:
-    page = out / "index.html"
+def _text(page: Path) -> str:
     return page.read_text(encoding="utf-8", errors="replace") if page.is_file() else ""
 
 
@@ -76,13 +77,15 @@ def write_report(chapters: Sequence[Chapter], out: Path) -> None:
     check_folder(out)
     # The page goes first: it marks the folder as a report's, should the rest be interrupted.
     contents = {
-        "index.html": _page(chapters).encode(),
+        **{name: text.encode() for name, text in _pages(chapters).items()},
         "claims.csv": _findings([(c, f) for c in chapters for f in c.claims], _CLAIM_NUMBERS),
         "conditions.csv": _findings([(c, f) for c in chapters for f in c.conditions], _CONDITION_NUMBERS),
         "ranges.csv": _ranges(chapters),
     }
     contents |= {c.file_name(e): e.image.png for c in chapters for e in c.exhibits if e.image}
-    stale = set(re.findall(r'src="(figures/[\w-]+\.png)"', _earlier_page(out))) - set(contents)
+    earlier = ["index.html", *(page.name for page in out.glob(_PAPERS))]
+    figures = re.findall(r'src="(figures/[\w-]+\.png)"', "".join(_text(out / name) for name in earlier))
+    stale = {*earlier, *figures} - set(contents)
     for name, data in contents.items():
         (out / name).parent.mkdir(parents=True, exist_ok=True)
         partial = out / f".{os.getpid()}.part"
@@ -95,7 +98,8 @@ def write_report(chapters: Sequence[Chapter], out: Path) -> None:
         (out / name).unlink(missing_ok=True)
 
 
-def _page(chapters: Sequence[Chapter]) -> str:
+def _pages(chapters: Sequence[Chapter]) -> dict[str, str]:
+    """By their file names. Of several papers, each has its own."""
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(
             lambda name: (files(__package__) / "page" / name).read_text(encoding="utf-8")
@@ -111,13 +115,13 @@ def _page(chapters: Sequence[Chapter]) -> str:
         "tally": tally,
         "in_words": in_words,
     }
-    return environment.get_template("index.html").render(
-        chapters=chapters,
-        rules=RULES,
-        types=TYPES,
-        scaling_draws=_scaling.DRAWS,
-        version=bifsweep.__version__,
-    )
+    files_of = {c: f"paper-{c.anchor}.html" if len(chapters) > 1 else "index.html" for c in chapters}
+    environment.globals |= {"chapters": chapters, "files": files_of, "lead": lead(chapters), "rules": RULES}
+    environment.globals |= {"types": TYPES, "scaling_draws": _scaling.DRAWS, "version": bifsweep.__version__}
+    pages = {"index.html": environment.get_template("index.html").render(chapter=None)}
+    for chapter in chapters if len(chapters) > 1 else ():
+        pages[files_of[chapter]] = environment.get_template("one_paper.html").render(chapter=chapter)
+    return pages
 
 
 def _findings(findings: Sequence[tuple[Chapter, Finding]], numbers: Sequence[str]) -> bytes:
@@ -136,7 +140,7 @@ def _findings(findings: Sequence[tuple[Chapter, Finding]], numbers: Sequence[str
                 f.claimed,
                 f.computed.replace("\n", " | "),
                 f.verdict,
-                f.detail,
+                f"{f.detail} {f.remark}".strip(),
                 f.counterexample,
                 f.claim.note,
             ),

@@ -158,6 +158,7 @@ class Paper:
     label: str
     title: str
     about: str
+    caveat: str
     errata: tuple[str, ...]
     model: Model
     # The model with the file's own definitions added, for evaluating expressions.
@@ -184,6 +185,8 @@ class Finding:
     detail: str = ""
     numbers: Mapping[str, float] = field(default_factory=dict)
     counterexample: str = ""
+    # What speaks for the claim, whatever its verdict.
+    remark: str = ""
 
     @property
     def id(self) -> str:

@@ -32,7 +32,7 @@ FORMAT = 1
 MOST_BYTES = 2_000_000
 MOST_STARTS = 32
 _KEYS = (
-    "format paper title about errata model starts tolerance definitions sets scans draws "
+    "format paper title about caveat errata model starts tolerance definitions sets scans draws "
     "claims conditions scaling figures stopped_runs"
 )
 
@@ -97,6 +97,7 @@ def _paper(top: Fields, name: str, folder: Path | None) -> Paper:
         label=top.text("paper", name),
         title=top.text("title", ""),
         about=top.text("about", ""),
+        caveat=top.text("caveat", ""),
         errata=top.texts("errata"),
         model=model,
         notation=notation,
@@ -126,13 +127,14 @@ def _model(row: Fields, folder: Path | None) -> Model:
 def _with_definitions(model: Model, definitions: Mapping[str, str], listed: Fields) -> Model:
     if not definitions:
         return model
-    if taken := [name for name in definitions if name in model.definitions]:
+    if taken := [
+        name for name in definitions if name in (*model.definitions, *model.parameters, *model.states)
+    ]:
         listed.fail(taken[0], "the model defines this name already. Remove or rename it.")
-    keys = tomllib.loads(model.to_toml())
     try:
-        return Model(**keys | {"definitions": {**model.definitions, **definitions}})
+        return model.replace(definitions=definitions)
     except BifsweepError as error:
-        raise BifsweepError(f"{listed.place}: {str(error).removeprefix('Model').lstrip(',: ')}") from None
+        raise BifsweepError(f"{listed.place}: {str(error).removeprefix('replace').lstrip(',: ')}") from None
 
 
 def _starts(top: Fields, model: Model) -> tuple[Values, ...]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,7 @@ def _compare(
             f"scaling, time: its value is {speed:g}. Give the positive factor in t = time*T."
         )
     run = bifsweep.simulate(source, t_end=scaling.t_end / speed, params=params, points=_POINTS, rtol=_RTOL)
-    along = {**params, **{state: run[state].values for state in source.states}}
+    along: dict[str, Any] = {**params, **{state: run[state].values for state in source.states}}
     original = np.array([source.evaluate(formulas[state], along) for state in model.states])
     twin = bifsweep.simulate(
         model,

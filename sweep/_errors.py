@@ -1,8 +1,15 @@
 """The one error that users' input can cause."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from functools import wraps
+from inspect import signature
+from typing import ParamSpec, TypeVar
+
+P = ParamSpec("P")
+R = TypeVar("R")
+_CONFUSED = {"params": "parameters", "parameters": "params", "axes": "axis", "axis": "axes", "out": "store"}
 
 
 class BifsweepError(ValueError):
@@ -21,6 +28,26 @@ class BifsweepError(ValueError):
 
 
 located = BifsweepError.located
+
+
+class _UnknownKeyword(BifsweepError, TypeError):
+    pass
+
+
+def with_keyword_advice(function: Callable[P, R]) -> Callable[P, R]:
+    """Python's own error for a wrong keyword names no way out."""
+
+    @wraps(function)
+    def checked(*args: P.args, **keywords: P.kwargs) -> R:
+        for name in keywords:
+            if name not in (known := signature(function).parameters):
+                other = _CONFUSED.get(name, "")
+                way_out = f"Here it is called {other!r}." if other in known else suggest(name, known)
+                place = function.__qualname__.removesuffix(".__init__")
+                raise _UnknownKeyword(f"{place}: unknown keyword {name!r}. {way_out}")
+        return function(*args, **keywords)
+
+    return checked
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -12,7 +12,7 @@ from bifsweep._attractors.sameness import Outcomes, group
 from bifsweep._engine.outcomes import Regime
 from bifsweep._errors import BifsweepError
 from bifsweep._plan.recipe import Recipe, cell_dimensions
-from bifsweep._plan.schema import LABELLED
+from bifsweep._plan.schema import LABELLED, outputs_of
 
 # What describes an attractor, as opposed to the way there.
 KEPT = ("regime", "reason", "survives", "final", "minimum", "maximum", "mean")
@@ -21,6 +21,8 @@ NEEDED = (*KEPT, *KEPT_TOO, "lowest")
 # Each number costs a layer of every variable, so large sweeps give fewer branches one of their own.
 _VALUES_FOR_OWN_NUMBERS = 2**22
 _FEWEST_OWN_NUMBERS = 8
+# Keeps an output apart from the columns of `find`.
+_OUTPUT = "output "
 
 
 def attractors(ds: xr.Dataset) -> xr.Dataset:
@@ -54,7 +56,7 @@ def attractors(ds: xr.Dataset) -> xr.Dataset:
     layered = (*dims, "attractor")
     variables: dict[str, tuple[object, ...]] = {
         v.name: (layered + ("state",) * bool(v.dimension), spread(found.values[v.name], v.fill), v.attrs)
-        for v in LABELLED
+        for v in (*LABELLED, *outputs_of(recipe.settings))
         if v.name in found.values
     }
     basin = np.append(numbers, -1)[found.reached].astype(np.int32)
@@ -128,7 +130,8 @@ def find(ds: xr.Dataset, recipe: Recipe, pooled: Sequence[str]) -> Found:
     start_sizes = _start_sizes(ds, recipe)
     parts: list[dict[str, np.ndarray]] = []
     cells = rows = 0
-    for band in bands(ds[list(NEEDED)], list(sizes)):
+    outputs = tuple(v.name for v in outputs_of(recipe.settings) if v.name in ds)
+    for band in bands(ds[[*NEEDED, *outputs]], list(sizes)):
         band = band.transpose(*sizes, *pooled, "state")
         values = {
             name: band[name].values.reshape(-1, *band[name].shape[band["regime"].ndim :]) for name in NEEDED
@@ -140,6 +143,7 @@ def find(ds: xr.Dataset, recipe: Recipe, pooled: Sequence[str]) -> Found:
         leaders = np.flatnonzero(first == np.arange(len(first)))
         parts.append(
             {name: runs.values[name][leaders] for name in KEPT + KEPT_TOO}
+            | {_OUTPUT + name: band[name].values.ravel()[leaders] for name in outputs}
             | {
                 "cell": cells + cell[leaders],
                 "error": runs.error[leaders],
@@ -152,6 +156,7 @@ def find(ds: xr.Dataset, recipe: Recipe, pooled: Sequence[str]) -> Found:
     whole = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     reached, diverged = (whole.pop(name).reshape(cells, per_cell) for name in ("reached", "diverged"))
     cell, error, shape = (whole.pop(name) for name in ("cell", "error", "shape"))
+    whole = {name.removeprefix(_OUTPUT): values for name, values in whole.items()}
     return Found(sizes, cell, whole, error, shape, reached, diverged)
 
 

@@ -84,7 +84,7 @@ def run(
         family,
         values,
         starts,
-        compute(family.model, family.settings, parameters, starts, t_start=t_start),
+        compute(family.model, replace(family.settings, outputs=None), parameters, starts, t_start=t_start),
         t_start,
     )
 
@@ -96,7 +96,9 @@ def run_together(requests: Sequence[tuple[Family, Floats]], settings: Settings) 
     parameters, starts = map(
         np.hstack, zip(*(family.inputs(values) for family, values in requests), strict=True)
     )
-    results = compute(requests[0][0].model, replace(settings, spectrum=False), parameters, starts)
+    results = compute(
+        requests[0][0].model, replace(settings, spectrum=False, outputs=None), parameters, starts
+    )
     cells = iter(
         cells_of(requests[0][0], np.concatenate([values for _, values in requests]), starts, results)
     )

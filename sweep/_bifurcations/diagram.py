@@ -16,9 +16,10 @@ from bifsweep._bifurcations.one_parameter import Diagram
 from bifsweep._bifurcations.table import read_lines
 from bifsweep._bifurcations.two_parameters import BifurcationSet
 from bifsweep._continuation.chart import Budget
-from bifsweep._errors import BifsweepError
+from bifsweep._errors import BifsweepError, with_keyword_advice
 from bifsweep._model.model import Model
 from bifsweep._plan.family import Family
+from bifsweep._plan.ranges import axis as read_axis
 from bifsweep._plan.recipe import Recipe
 from bifsweep._plan.request import make_plan
 from bifsweep._run.api import sweep
@@ -32,6 +33,7 @@ MOST_VALUES, MOST_RUNS, MOST_CELLS = 5000, 100_000, 4_000_000
 _SECONDS = {1: 15.0, 2: 60.0}
 
 
+@with_keyword_advice
 def diagram(
     model: Model | str | os.PathLike[str] | xr.Dataset,
     axis: Mapping[str, ArrayLike] | None = None,
@@ -46,7 +48,7 @@ def diagram(
     workers: int | None = None,
     effort: float = 1.0,
     progress: bool | None = None,
-) -> Any:
+) -> Diagram | BifurcationSet:
     """Compute the bifurcation diagram in one or two parameters. `plot_diagram` draws it.
 
     `axis` is `{name: (lo, hi)}`, or `{name: values}` to choose the values at which runs are made.
@@ -74,6 +76,9 @@ def diagram(
             raise BifsweepError("diagram: a sweep brings its own range and settings. Pass it alone.")
         return _of_sweep(model, workers, effort, progress)
 
+    if isinstance(axis, Mapping):
+        count = DEFAULT_COUNTS.get(len(axis), 2)
+        axis = {k: read_axis(f"axis {k}", v, count) if isinstance(v, str) else v for k, v in axis.items()}
     plan = make_plan(model, axis, **given)
     names = list(plan.recipe.axes.values())
     if len(names) not in DEFAULT_COUNTS:

@@ -12,13 +12,14 @@ import xarray as xr
 
 from bifsweep._attractors.attractors import labelled_recipe
 from bifsweep._bifurcations.columns import free_name
+from bifsweep._bifurcations.formats import Table
 from bifsweep._continuation.pseudo_equilibria import pseudo_equilibria
 from bifsweep._continuation.search import Points, is_singular, most_faces, search
 from bifsweep._continuation.subspaces import blocks, restricted
 from bifsweep._engine.arrays import Bools, Complex, Floats
 from bifsweep._engine.cells import compute
 from bifsweep._engine.outcomes import Regime
-from bifsweep._errors import BifsweepError, suggest
+from bifsweep._errors import BifsweepError, suggest, with_keyword_advice
 from bifsweep._model.model import Model
 from bifsweep._plan.parameter_sets import ParameterSets, scattered_starts, typical_sizes
 from bifsweep._plan.recipe import Recipe, cell_dimensions
@@ -34,6 +35,7 @@ _OWN_COLUMNS = ("name", "present", "stability", "type", "exponent", "eigenvalues
 
 
 @np.errstate(all="ignore")
+@with_keyword_advice
 def equilibria(
     model: Model | str | os.PathLike[str] | xr.Dataset,
     *,
@@ -76,9 +78,13 @@ def equilibria(
     roots = Points.join(*(points for _, points, _ in found))
     there = (roots.x != 0) | ~sets.populations[:, None]
     order = np.lexsort([*roots.x[::-1], *~there[::-1], there.sum(axis=0), roots.which])
-    return (
-        pd.concat([table for table in tables if len(table)] or tables[:1]).iloc[order].reset_index(drop=True)
-    )
+    rows = pd.concat([table for table in tables if len(table)] or tables[:1]).iloc[order]
+    return Table.of(rows.reset_index(drop=True), sets.model, _for_reading)
+
+
+def _for_reading(rows: pd.DataFrame) -> pd.DataFrame:
+    shown = rows.drop(columns=["exponent", *["jacobian"] * ("jacobian" in rows)])
+    return shown.replace({"present": {"": "none"}})
 
 
 def _sets(recipe: Recipe, parameters: Floats, starts: Floats) -> ParameterSets:
@@ -104,7 +110,10 @@ def _from_model(recipe: Recipe) -> tuple[ParameterSets, Points]:
         [sets.starts, scattered_starts(sets.sizes[:, 0], sets.populations, sets.angles, _FURTHER_STARTS)]
     )
     which = np.zeros(starts.shape[1], np.int64)
-    return sets, _ends(which, compute(recipe.model, recipe.settings, sets.parameters[:, which], starts))
+    return sets, _ends(
+        which,
+        compute(recipe.model, replace(recipe.settings, outputs=None), sets.parameters[:, which], starts),
+    )
 
 
 def _from_sweep(ds: xr.Dataset) -> tuple[ParameterSets, Points, dict[str, np.ndarray]]:

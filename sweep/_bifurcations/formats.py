@@ -4,35 +4,75 @@ import csv
 import io
 import math
 import re
-import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_LATEX |= {"<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "*": "{*}"} | {c: f"\\{c}" for c in "&%$#_{}"}
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon"
-_CAPITALS = ("gamma", "delta", "theta", "lambda", "xi", "pi", "sigma", "phi", "psi", "omega")
-_LATEX |= {
-    unicodedata.lookup(f"GREEK {case} LETTER {name.replace('lambda', 'lamda')}"): f"$\\{spelt}$"
-    for name in (*_GREEK.split(), "phi", "chi", "psi", "omega")
-    for case, spelt in (("SMALL", name), ("CAPITAL", name.title()))
-    if case == "SMALL" or name in _CAPITALS
-}
+from bifsweep._bifurcations import latex
+from bifsweep._model.model import Model
 
 Rows = list[list[str]]
+_DIGITS, _DIGITS_IN_PRINT, _MOST_PRINTED = 8, 5, 200
 
 
-def render(frame: pd.DataFrame, form: str, digits: int = 8) -> str:
+class Table(pd.DataFrame):
+    """A DataFrame that prints whole, and whose `to_latex()` suits a paper. Its parts are plain ones."""
+
+    _metadata = ["_model", "_reading"]  # noqa: RUF012
+    _model: Model
+    _reading: Callable[[pd.DataFrame], pd.DataFrame] | None
+
+    @classmethod
+    def of(
+        cls, frame: pd.DataFrame, model: Model, reading: Callable[[pd.DataFrame], pd.DataFrame] | None = None
+    ) -> "Table":
+        """`reading` picks and rounds the columns for people."""
+        table = cls(frame)
+        table._model, table._reading = model, reading
+        table.attrs["model"] = model.to_toml()
+        return table
+
+    def for_reading(self) -> pd.DataFrame:
+        # A user may have dropped a column in place.
+        with suppress(KeyError):
+            return self._reading(self) if self._reading else self
+        return self
+
+    def __repr__(self) -> str:
+        if not 0 < len(self) <= _MOST_PRINTED:
+            return super().__repr__()
+        return render(self.for_reading(), "text", 8 if self._reading else 4).rstrip("\n")
+
+    def to_latex(self, buf: Any = None, *, digits: int | None = None, **options: Any) -> Any:
+        """A `tabular` with words and symbols typeset. With any of pandas' options, it is pandas' own."""
+        if options:
+            return pd.DataFrame(self).to_latex(buf, **options)
+        text = render(self.for_reading(), "latex", digits, self._model)
+        if buf is None:
+            return text
+        if hasattr(buf, "write"):
+            buf.write(text)
+        else:
+            Path(buf).write_text(text, encoding="utf-8")
+        return None
+
+
+def render(frame: pd.DataFrame, form: str, digits: int | None = None, model: Model | None = None) -> str:
     """CSV has every column and digit. The forms for reading leave out columns with nothing in them."""
     if form == "csv":
         return _csv(frame)
+    digits = digits or (_DIGITS_IN_PRINT if form == "latex" else _DIGITS)
     columns = [[str(name), *(_cell(value, digits) for value in frame[name])] for name in frame.columns]
     numeric = [frame[name].dtype.kind in "fi" for name in frame.columns]
     shown = [i for i, column in enumerate(columns) if any(column[1:]) or not len(frame)]
     rows = [list(row) for row in zip(*(columns[i] for i in shown), strict=True)]
-    return _WRITERS[form](rows, [numeric[i] for i in shown])
+    numeric = [numeric[i] for i in shown]
+    if form == "latex":
+        return _latex(*latex.typeset(rows, numeric, model))
+    return _WRITERS[form](rows, numeric)
 
 
 def _cell(value: Any, digits: int) -> str:
@@ -86,15 +126,7 @@ def _markdown(rows: Rows, numeric: list[bool]) -> str:
 
 
 def _latex(rows: Rows, numeric: list[bool]) -> str:
-    def number(text: str) -> str:
-        return "$" + re.sub(r"e\+?(-?)0*(\d+)", r"\\times 10^{\1\2}", text).replace("±", r"\pm ") + "$"
-
-    def cell(text: str) -> str:
-        if re.fullmatch(r"-?\d[-+\d.e±i, ]*", text):
-            return number(text)
-        return "".join(_LATEX.get(c, c) for c in text)
-
-    head, *body = (" & ".join(row) + r" \\" for row in _aligned([[*map(cell, row)] for row in rows], numeric))
+    head, *body = (" & ".join(row) + r" \\" for row in _aligned(rows, numeric))
     columns = "".join("lr"[right] for right in numeric)
     lines = [
         rf"\begin{{tabular}}{{{columns}}}",
@@ -111,5 +143,4 @@ def _latex(rows: Rows, numeric: list[bool]) -> str:
 _WRITERS: dict[str, Callable[[Rows, list[bool]], str]] = {
     "text": _text,
     "markdown": _markdown,
-    "latex": _latex,
 }

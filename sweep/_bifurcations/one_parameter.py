@@ -1,7 +1,7 @@
 """The bifurcation diagram along one parameter, as data."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +13,8 @@ from bifsweep._attractors.sameness import AT_REST, ATTRACTING, REGULAR
 from bifsweep._bifurcations import warm_starts
 from bifsweep._bifurcations.coexistence import AttractorSet, Track
 from bifsweep._bifurcations.columns import frame_of
+from bifsweep._bifurcations.formats import Table
+from bifsweep._bifurcations.shown import Shown
 from bifsweep._continuation.chart import Budget, Chart
 from bifsweep._continuation.cycle_tracer import CycleBranch, CycleTracer
 from bifsweep._continuation.events import SpecialPoints
@@ -23,7 +25,7 @@ from bifsweep._plan.recipe import Recipe
 from bifsweep._plan.spacing import wants_log
 
 
-class Diagram:
+class Diagram(Shown):
     """What `diagram` returns. In each table, `value` is the parameter's."""
 
     @np.errstate(all="ignore")
@@ -31,6 +33,8 @@ class Diagram:
         self, recipe: Recipe, name: str, family: Family, sweeps: list[list[Result]], budget: Budget
     ) -> None:
         self._recipe, self._name, self._family, self._own = recipe, name, family, sweeps[0]
+        # Those that a plot has been asked for.
+        self._colours: Mapping[str, str] = {}
         self._values = values = np.array([cell.value for cell in self._own])
         self._log, cells = wants_log(values), [cell for sweep in sweeps for cell in sweep]
         attractor_set = AttractorSet(family, values, cells)
@@ -95,11 +99,12 @@ class Diagram:
             for special in self._special_points
             for e in [special.event]
         ]
-        return frame_of(rows, own, self._family.model.states, ("", "minimum_", "maximum_"))
+        frame = frame_of(rows, own, self._family.model.states, ("", "minimum_", "maximum_"))
+        return Table.of(frame, self._family.model, partial(_in_words, self._where()))
 
-    def _for_reading(self) -> pd.DataFrame:
-        """The borders in words. Where two rows read alike, as mirror images do, `where` tells them apart."""
-        rows, states = self.borders.iloc[:, :6], self._family.model.states
+    def _where(self) -> list[str]:
+        """What tells two borders apart that read alike, as mirror images do."""
+        states = self._family.model.states
         words = [(f"{s.event.value:.6g}", s.event.kind) for s in self._special_points]
         where = []
         for special, own in zip(self._special_points, words, strict=True):
@@ -108,7 +113,7 @@ class Diagram:
             low, high = special.minimum[k], special.maximum[k]
             place = f"= {low:.6g}" if low == high else f"from {low:.4g} to {high:.4g}"
             where.append(f"{states[k]} {place}" * (len(twins) > 1))
-        return rows.assign(attracting=np.where(rows["attracting"], "yes", "no"), where=where)
+        return where
 
     @cached_property
     def equilibria(self) -> pd.DataFrame:
@@ -213,6 +218,13 @@ class Diagram:
         return pd.DataFrame(
             rows, columns=[key, "value", "regime", "survivors", "period", "exponent", *ranges]
         )
+
+
+def _in_words(where: list[str], borders: pd.DataFrame) -> pd.DataFrame:
+    rows = borders.iloc[:, :6]
+    return rows.assign(
+        attracting=np.where(rows["attracting"], "yes", "no"), where=pd.Series(where, dtype=str)
+    )
 
 
 def _is_cycle(track: Track, forced: bool) -> bool:

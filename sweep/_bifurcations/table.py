@@ -12,6 +12,7 @@ from bifsweep._attractors.attractors import labelled_recipe
 from bifsweep._attractors.results import VARIABLES, Result, cells_of, run
 from bifsweep._attractors.sameness import AT_REST, ATTRACTING
 from bifsweep._bifurcations import fractal_basins
+from bifsweep._bifurcations.formats import Table
 from bifsweep._bifurcations.intervals import Interval, intervals
 from bifsweep._engine.outcomes import Reason, Regime
 from bifsweep._errors import BifsweepError
@@ -43,6 +44,8 @@ def table(
 
     `at` fixes the other axes of a larger grid. Where a value lies between its cells, that line is run anew.
     With several starts there are rows for each, and a column `start`. `workers` is as in `sweep`.
+
+    The result's `to_latex()` gives a table for a paper.
     """
     exact: dict[str, float] = {}
     if at:
@@ -59,7 +62,7 @@ def table(
         for number, (family, _), found in zip(numbers, lines, ranges, strict=True)
         for interval in found
     ]
-    return pd.DataFrame(rows, columns=COLUMNS + ["start"] * several)
+    return Table.of(pd.DataFrame(rows, columns=COLUMNS + ["start"] * several), recipe.model, for_reading)
 
 
 def _off_the_grid(ds: xr.Dataset, recipe: Recipe, at: Mapping[str, float]) -> dict[str, float]:

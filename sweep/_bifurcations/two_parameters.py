@@ -14,7 +14,9 @@ from bifsweep._attractors.sameness import ATTRACTING
 from bifsweep._bifurcations import slices
 from bifsweep._bifurcations.chains import cells_of, chains
 from bifsweep._bifurcations.columns import frame_of, free_name
+from bifsweep._bifurcations.formats import Table
 from bifsweep._bifurcations.map_borders import Plane, events_on, named_curves
+from bifsweep._bifurcations.shown import Shown
 from bifsweep._continuation.border_tracer import Border, BorderTracer, Node
 from bifsweep._continuation.chart import Budget, Chart
 from bifsweep._continuation.events import Event
@@ -35,7 +37,7 @@ _ROUNDS, _PROBES = 3, 6
 _LEFT_OVER = 0.3
 
 
-class BifurcationSet:
+class BifurcationSet(Shown):
     """What `diagram` returns for two parameters. `map` is the regime map, as `sweep` gives it."""
 
     @np.errstate(all="ignore")
@@ -184,10 +186,9 @@ class BifurcationSet:
             for p in sorted(self._tracer.points, key=lambda p: tuple(p.places))
         ]
         own = self._columns(["boundary"], ["attracting", "detail", "period", "eigenvalues"])
-        return frame_of(rows, own, self._family.model.states, ("",))
+        return Table.of(frame_of(rows, own, self._family.model.states, ("",)), self._family.model, _in_words)
 
-    def _for_reading(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """A row for each curve, and the points without their numbers."""
+    def _each_curve(self) -> pd.DataFrame:
         rows = [
             (
                 *(number, border.nodes[0].kind),
@@ -200,11 +201,13 @@ class BifurcationSet:
             for attracting in [[node.attracting for node in border.nodes[:-1]]]
         ]
         ends = [f"{end} ({', '.join(self._names)})" for end in ("from", "to")]
-        curves = pd.DataFrame(
+        return pd.DataFrame(
             rows, columns=["curve", "boundary", "criticality", "invader", "attracting", *ends]
         )
-        points = self.points.iloc[:, :5]
-        return curves, points.assign(attracting=np.where(points["attracting"], "yes", "no"))
+
+
+def _in_words(points: pd.DataFrame) -> pd.DataFrame:
+    return points.iloc[:, :5].assign(attracting=np.where(points["attracting"], "yes", "no"))
 
 
 def _is_of_cycles(event: Event) -> bool:

@@ -12,14 +12,10 @@ from __future__ import annotations
 
 import argparse
 import sys
-from typing import TYPE_CHECKING
+from typing import Any
 
 from bifsweep._cli import options, plot, table
 from bifsweep._errors import BifsweepError
-
-if TYPE_CHECKING:
-    from bifsweep._bifurcations.one_parameter import Diagram
-    from bifsweep._bifurcations.two_parameters import BifurcationSet
 
 _COUNT, _COUNT_OF_TWO = 300, 97
 
@@ -78,6 +74,7 @@ def run(args: argparse.Namespace) -> None:
     from bifsweep._plot.figures import check_target, save
 
     check_target(args.out, args.dpi)
+    looks = plot.looks(args)
 
     from bifsweep._bifurcations.diagram import diagram
     from bifsweep._model.load import load_model
@@ -86,11 +83,10 @@ def run(args: argparse.Namespace) -> None:
 
     model = load_model(args.model)
     check_states(model.states, states)
-    found = diagram(model, axis, starts=_starts(args.starts), **keywords)
-    figure = (
-        set_figure(found, args.title) if two else diagram_figure(found, kinds, states, args.log, args.title)
-    )
-    save(figure, args.out, args.dpi)
+    found: Any = diagram(model, axis, starts=_starts(args.starts), **keywords)
+    with looks.lettering():
+        figure = set_figure(found, looks) if two else diagram_figure(found, kinds, states, args.log, looks)
+        save(figure, args.out, args.dpi)
     (_print_set if two else _print_borders)(found, args)
     for note in found.unfinished:
         print(f"Unfinished: {note}", file=sys.stdout if args.form == "text" else sys.stderr)
@@ -98,34 +94,29 @@ def run(args: argparse.Namespace) -> None:
         print(f"Wrote {args.out}")
 
 
-def _print_borders(found: Diagram, args: argparse.Namespace) -> None:
-    from bifsweep._bifurcations.formats import render
-
-    borders = found.borders if args.form == "csv" else found._for_reading()
-    print(
-        render(borders, args.form) if len(borders) or args.form != "text" else "No bifurcation was found.\n",
-        end="",
-    )
+def _print_borders(found: Any, args: argparse.Namespace) -> None:
+    if len(found.borders) or args.form != "text":
+        table.print_table(found.borders, args)
+    else:
+        print("No bifurcation was found.")
     if args.form == "text":
         for lo, hi, count in found.coexisting.itertuples(index=False):
             print(f"{count} attractors coexist for {found._name} from {lo:.8g} to {hi:.8g}.")
 
 
-def _print_set(found: BifurcationSet, args: argparse.Namespace) -> None:
+def _print_set(found: Any, args: argparse.Namespace) -> None:
     from bifsweep._bifurcations.formats import render
 
-    if args.curves or args.form == "csv":
-        print(render(found.curves if args.curves else found.points, args.form), end="")
+    if args.curves:
+        print(render(found.curves, args.form, args.digits, found._family.model), end="")
         return
-    curves, points = found._for_reading()
     if args.form == "text":
+        curves = found._each_curve()
         print(render(curves, "text") if len(curves) else "No curve of bifurcations was found.\n")
-    print(
-        render(points, args.form)
-        if len(points) or args.form != "text"
-        else "No point of codimension 2 was found.\n",
-        end="",
-    )
+    if len(found.points) or args.form != "text":
+        table.print_table(found.points, args)
+    else:
+        print("No point of codimension 2 was found.")
 
 
 def _starts(texts: list[str]) -> object:

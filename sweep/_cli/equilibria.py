@@ -21,12 +21,9 @@ def run(args: argparse.Namespace) -> None:
     keywords = options.values(args)
 
     from bifsweep._bifurcations.equilibria import equilibria
-    from bifsweep._bifurcations.formats import render
 
     rows = equilibria(args.model, **keywords)
-    if args.form != "csv":
-        rows = rows.drop(columns="exponent").replace({"present": {"": "none"}})
     if len(rows) or args.form != "text":
-        print(render(rows, args.form, digits=7), end="")
+        table.print_table(rows, args, digits=7)
     if args.form == "text":
         print(f"Found {len(rows)} by a numerical search, which can miss some.")

@@ -23,6 +23,7 @@ COMMANDS: list[str] = [
     "table",
     "equilibria",
     "diagram",
+    "sensitivity",
     "explore",
     "simulate",
     "retry",

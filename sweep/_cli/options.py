@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import argparse
-import math
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from bifsweep._engine.settings import METHODS
 from bifsweep._errors import BifsweepError
-from bifsweep._plan.limits import MAX_AXIS, check_shape
+from bifsweep._plan.limits import check_shape
+from bifsweep._plan.ranges import axis, number, read_range, split_range
 
 if TYPE_CHECKING:
     import numpy as np
 
-_AXIS_FORMS = "Write NAME=LO:HI:COUNT, NAME=LO:HI:COUNT:log or NAME=A,B,C."
+# One inside brackets belongs to a name such as A[0,1].
+_COMMA = re.compile(r",(?![ \d,]*\])")
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +34,31 @@ def values(args: argparse.Namespace) -> dict[str, Any]:
     return {"params": assignments("--set", args.set), "initial": assignments("--initial", args.initial)}
 
 
+def add_outputs(parser: Any) -> None:
+    parser.add_argument(
+        "--output",
+        action="append",
+        default=[],
+        metavar="NAME[=EXPRESSION]",
+        help="a further variable, such as catch=q*E*N, or a definition's name",
+    )
+
+
+def outputs(args: argparse.Namespace) -> dict[str, str] | None:
+    found: dict[str, str] = {}
+    for text in args.output:
+        name, equals, expression = (part.strip() for part in text.partition("="))
+        if not name.isidentifier() or name in found:
+            problem = "it is given twice" if name in found else "it needs a name"
+            raise BifsweepError(f"--output {text}: {problem}. Write NAME=EXPRESSION, as in catch=q*E*N.")
+        found[name] = expression if equals else name
+    return found or None
+
+
+def names(texts: Iterable[str]) -> list[str]:
+    return [name.strip() for text in texts for name in _COMMA.split(text)]
+
+
 def add_vary(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--vary",
@@ -45,7 +72,7 @@ def add_vary(parser: argparse.ArgumentParser) -> None:
 def vary(args: argparse.Namespace, default_count: int | None = None) -> dict[str, np.ndarray]:
     """The axes, in the order given. With a default count, NAME=LO:HI is enough."""
     axes = {name: (f"--vary {name}={text}", text) for name, text in pairs("--vary", args.vary).items()}
-    check_shape([_range(*given, default_count)[2] for given in axes.values() if ":" in given[1]])
+    check_shape([read_range(*given, default_count)[2] for given in axes.values() if ":" in given[1]])
     return {name: axis(*given, default_count) for name, given in axes.items()}
 
 
@@ -100,7 +127,7 @@ def pairs(flag: str, texts: Iterable[str]) -> dict[str, str]:
     found: dict[str, str] = {}
     for text in texts:
         name = ""
-        for part in text.split(","):
+        for part in _COMMA.split(text):
             if name and "=" not in part:
                 found[name] += f",{part}"
                 continue
@@ -113,57 +140,13 @@ def pairs(flag: str, texts: Iterable[str]) -> dict[str, str]:
     return found
 
 
-def number(place: str, text: str) -> float:
-    try:
-        value = float(text.replace("−", "-"))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise BifsweepError(f"{place}: {text!r} is not a finite number. Write one such as 0.5 or 1e-3.")
-    return value
-
-
-def axis(place: str, text: str, default_count: int | None = None) -> np.ndarray:
-    import numpy as np
-
-    if ":" not in text:
-        return np.array([number(place, word) for word in text.split(",")])
-    lo, hi, count, log = _range(place, text, default_count)
-    return (np.geomspace if log else np.linspace)(lo, hi, count)
-
-
-def _range(place: str, text: str, default_count: int | None) -> tuple[float, float, int, bool]:
-    words, log = _split_range(text)
-    if len(words) == 2 and default_count:
-        words.append(str(default_count))
-    if len(words) != 3:
-        raise BifsweepError(f"{place}: expected two ends and a count. {_AXIS_FORMS}")
-    lo, hi, count = (number(place, word) for word in words)
-    if count != int(count) or not 1 <= count <= MAX_AXIS:
-        raise BifsweepError(
-            f"{place}: the last number counts the values. Choose a whole number from 1 to {MAX_AXIS:,}."
-        )
-    if (count == 1) != (lo == hi):
-        raise BifsweepError(f"{place}: a range needs two different ends and a count of 2 or more.")
-    if not math.isfinite(hi - lo):
-        raise BifsweepError(f"{place}: the range is too wide for floating point. Narrow it.")
-    if log and (min(lo, hi) <= 0 <= max(lo, hi)):
-        raise BifsweepError(f"{place}: a log range cannot reach zero. Give two ends of the same sign.")
-    return lo, hi, int(count), log
-
-
 def box(flag: str, texts: Iterable[str]) -> dict[str, tuple[Any, ...]]:
     """Read NAME=LO:HI and NAME=LO:HI:log as the ranges that `sample_box` takes."""
     ranges = {}
     for name, text in pairs(flag, texts).items():
         place = f"{flag} {name}={text}"
-        words, log = _split_range(text)
+        words, log = split_range(text)
         if len(words) != 2:
             raise BifsweepError(f"{place}: expected two ends. Write NAME=LO:HI or NAME=LO:HI:log.")
         ranges[name] = tuple(number(place, word) for word in words) + ("log",) * log
     return ranges
-
-
-def _split_range(text: str) -> tuple[list[str], bool]:
-    words = [word.strip() for word in text.split(":")]
-    return [word for word in words if word.lower() != "log"], any(word.lower() == "log" for word in words)

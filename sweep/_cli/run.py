@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_vary(parser)
     options.add_values(parser)
     parser.add_argument("--out", metavar="STORE", help="a folder or URL for the result, such as map.zarr")
-    parser.add_argument("--plot", metavar="FILE", help="a picture of the result (.png, .pdf or .svg)")
+    parser.add_argument("--plot", metavar="FILE", help="a picture of the result (.png, .pdf, .svg or .html)")
 
     group = parser.add_argument_group("lists of runs, from a table in a file or drawn from a box")
     tables: dict[str, Any] = {"action": "append", "default": [], "metavar": "FILE | NAME=LO:HI[:log]"}
@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--seed", type=int, metavar="N", help="seed of the draw (default: 0)")
 
     group = parser.add_argument_group("what to compute")
+    options.add_outputs(group)
     group.add_argument("--spectrum", action="store_true", help="all exponents, not only the leading one")
     group.add_argument(
         "--extinction-level",
@@ -114,6 +115,7 @@ def _plan(args: argparse.Namespace) -> Plan:
         t_end=args.t_end,
         spectrum=args.spectrum,
         refine=args.refine,
+        outputs=options.outputs(args),
         extinction_level=_level(args.extinction_level),
         **options.values(args),
         **options.solver(args),
@@ -145,8 +147,9 @@ def _level(texts: list[str]) -> float | dict[str, float] | None:
 
 def _check_picture(args: argparse.Namespace) -> None:
     from bifsweep._plot.figures import check_target
+    from bifsweep._plot.page.page import check_page, is_page
 
-    check_target(args.plot)
+    (check_page if is_page(args.plot) else check_target)(args.plot)
     if args.out is not None and os.path.abspath(args.out) == os.path.abspath(args.plot):
         raise BifsweepError(f"--plot {args.plot}: that is the store's path too. Choose another.")
 

@@ -6,6 +6,7 @@ Without --t-end, the run is labelled first and drawn until it has settled.
 """
 
 import argparse
+from typing import Any
 
 from bifsweep._cli import options, plot
 from bifsweep._errors import BifsweepError
@@ -20,14 +21,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--t-end", type=float, metavar="T", help="where to stop (default: once it has settled)"
     )
     options.add_values(parser)
+    options.add_outputs(parser)
     parser.add_argument("--phase", metavar="X,Y", help="the states of the phase portrait")
     plot.add_looks(parser)
     options.add_solver(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    keywords = options.values(args) | options.solver(args)
-    phase = [name.strip() for name in args.phase.split(",")] if args.phase else []
+    keywords: dict[str, Any] = (
+        options.values(args) | options.solver(args) | {"outputs": options.outputs(args)}
+    )
+    phase = options.names([args.phase]) if args.phase else []
     if len(phase) not in (0, 2):
         raise BifsweepError(f"--phase {args.phase}: expected two states with a comma between them.")
 
@@ -40,8 +44,8 @@ def run(args: argparse.Namespace) -> None:
     from bifsweep._run.api import simulate, sweep
 
     check_target(args.out, args.dpi)
-    model = load_model(args.model)
-    check_states(model.states, plot.states(args) + phase)
+    model, looks = load_model(args.model), plot.looks(args)
+    check_states([*model.states, *(keywords["outputs"] or ())], plot.states(args) + phase)
     if args.t_end is None:
         cell = sweep(model, progress=False, **keywords)
         recipe = Recipe.from_dataset(cell)
@@ -49,8 +53,9 @@ def run(args: argparse.Namespace) -> None:
         print("\n  ".join([trajectory.attrs["label"], *evidence(recipe, cell)]))
     else:
         trajectory = simulate(model, t_end=args.t_end, **keywords)
-    figure = trajectory_figure(
-        trajectory, plot.states(args), phase or (None, None), log=args.log, title=args.title
-    )
-    save(figure, args.out, args.dpi)
+    with looks.lettering():
+        figure = trajectory_figure(
+            trajectory, plot.states(args), phase or (None, None), log=args.log, looks=looks
+        )
+        save(figure, args.out, args.dpi)
     print(f"Wrote {args.out}")

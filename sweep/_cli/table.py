@@ -7,6 +7,7 @@
 """
 
 import argparse
+from typing import Any
 
 from bifsweep._cli import options
 
@@ -33,14 +34,27 @@ def add_forms(parser: argparse.ArgumentParser) -> None:
             f"--{form}", dest="form", action="store_const", const=form, help=f"print {meaning}"
         )
     parser.set_defaults(form="text")
+    parser.add_argument(
+        "--digits",
+        type=int,
+        choices=range(1, 18),
+        metavar="N",
+        help="significant digits (default: 5 in LaTeX)",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
     at = options.assignments("--at", args.at)
 
-    from bifsweep._bifurcations.formats import render
-    from bifsweep._bifurcations.table import for_reading, table
+    from bifsweep._bifurcations.table import table
     from bifsweep._store.open import open_result
 
-    rows = table(open_result(args.store), at=at, workers=args.workers)
-    print(render(rows if args.form == "csv" else for_reading(rows), args.form), end="")
+    print_table(table(open_result(args.store), at=at, workers=args.workers), args)
+
+
+def print_table(rows: Any, args: argparse.Namespace, digits: int | None = None) -> None:
+    """A `formats.Table`, in the form that was asked for. `digits` is the default for reading."""
+    from bifsweep._bifurcations.formats import render
+
+    digits = args.digits or (None if args.form == "latex" else digits)
+    print(render(rows if args.form == "csv" else rows.for_reading(), args.form, digits, rows._model), end="")

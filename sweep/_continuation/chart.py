@@ -31,6 +31,9 @@ class Budget:
         if self.on_spending:
             self.on_spending(seconds)
 
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"on_spending": None}
+
     def part(self, most: float) -> "Budget":
         return Budget(min(self.left, most), self.spend)
 

@@ -13,6 +13,19 @@ UNKNOWN, BASIN = "unknown", "basin"
 SUPERCRITICAL, SUBCRITICAL = "supercritical", "subcritical"
 # Where a cycle's period grows without bound.
 GLOBAL = ("homoclinic", "heteroclinic", "snic")
+_NAMES = {
+    "hopf": "Hopf",
+    "period_doubling": "period doubling",
+    "cycle_fold": "fold of cycles",
+    "cycle_transcritical": "transcritical of cycles",
+    "snic": "SNIC",
+    "basin": "basin border",
+    "unknown": "unnamed border",
+    "bogdanov_takens": "Bogdanov-Takens",
+    "bautin": "Bautin",
+    "zero_hopf": "zero-Hopf",
+    "double_hopf": "double Hopf",
+}
 # Two special points of one kind within this share of the parameter's unit are one.
 SAME_POINT = 1e-5
 # On one diagram they lie closer. Their states lie within the next share of the spread, and their cycles
@@ -112,3 +125,8 @@ def unnamed(chart: Chart, place: float, error: float = ERROR) -> Event:
 
 def criticality(coefficient: float) -> str:
     return SUPERCRITICAL if coefficient < 0 else SUBCRITICAL if coefficient > 0 else ""
+
+
+def name_of(kind: str) -> str:
+    """In words."""
+    return _NAMES.get(kind, kind)

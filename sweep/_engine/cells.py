@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bifsweep._engine import outputs
 from bifsweep._engine.compiled import controls_of, forms_of
 from bifsweep._engine.forms import Form
 from bifsweep._engine.labels import labelled
@@ -43,12 +44,18 @@ def compute(
         values, times = parameters[:, block], _each(t_start, block)
         if settings.t_end is None:
             found = labelled(form, values, starts[:, block], controls, times)
+            restart = found.pop("restart")
             found["below_level"] = found["lowest"] < levels[:, None]
+            if settings.outputs:
+                found |= outputs.on_attractors(model, settings.outputs, values, restart, found, controls)
         else:
             own = form.starts(values, starts[:, block])
             found = vars(integrate(form.system, values, own, controls, settings.t_end, t_start=times))
             found["final"] = form.own_states(values, found["final"])
             del found["samples"]
+            found |= outputs.at_points(
+                model, settings.outputs or {}, values, found["final"], times + settings.t_end
+            )
         for name, rows in found.items():
             if name not in results:
                 results[name] = np.empty((count, *rows.T.shape[1:]), rows.dtype)

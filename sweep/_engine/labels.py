@@ -21,11 +21,12 @@ _NEGATIVE = 1e-3
 def labelled(
     form: Form, parameters: Floats, starts: Floats, controls: Controls, t_start: Floats | float
 ) -> dict[str, Any]:
-    """The variables of a result. A counter keeps its start."""
+    """The variables of a result, and a start on each attractor as `restart`. A counter keeps its start."""
     model, times = form.model, np.broadcast_to(t_start, starts.shape[1])
     sinks = model._sinks if len(model._sinks) + len(form.still) < len(starts) else ()
     findings = (_with_sinks if sinks else _label)(form, parameters, starts, controls, times)
-    found, still = form.own_findings(parameters, vars(findings)), list(form.still)
+    restart = form.own_states(parameters, findings.final, restart=True)
+    found, still = form.own_findings(parameters, vars(findings)) | {"restart": restart}, list(form.still)
 
     if controls.method != "rk4":
         _withdraw_negative(model, parameters, starts, found)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from bifsweep.kernels.integrate.steppers import METHODS
 
-__all__ = ["METHODS", "Settings"]
+__all__ = ["METHODS", "Settings", "ends_of"]
 
 
 @dataclass(frozen=True)
@@ -20,3 +20,10 @@ class Settings:
     populations: tuple[str, ...]
     spectrum: bool
     extinction_level: dict[str, float] | None
+    # Name -> expression.
+    outputs: dict[str, str] | None = None
+
+
+def ends_of(output: str) -> tuple[str, str]:
+    """The variables for its range."""
+    return f"{output}_minimum", f"{output}_maximum"

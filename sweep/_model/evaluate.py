@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
 from bifsweep._errors import BifsweepError, suggest
+from bifsweep._model.expressions.from_sympy import text_of
 from bifsweep._model.expressions.numeric import on_arrays
 from bifsweep._model.expressions.scope import Scope
 from bifsweep._model.expressions.singularities import remove_singularities
@@ -30,7 +32,27 @@ class Evaluator:
         scope.define(self._spec.definitions, self._spec.functions)
         return remove_singularities([scope.expression(expression)], self._variables)[0]
 
-    def __call__(self, expression: str, values: Mapping[str, ArrayLike]) -> np.ndarray:
+    def __call__(self, expression: object, values: Mapping[str, Any]) -> Any:
+        named = {name: value for name, value in values.items() if hasattr(value, "dims")}
+        longest = max((value.dims for value in named.values()), key=len, default=())
+        if all(value.dims == longest[len(longest) - len(value.dims) :] for value in named.values()):
+            return self._by_position(expression, values)
+        import xarray as xr
+
+        def on_all(*arrays: np.ndarray) -> np.ndarray:
+            return self._by_position(expression, {**values, **dict(zip(named, arrays, strict=True))})
+
+        return xr.apply_ufunc(
+            on_all, *(value.compute() for value in named.values()), join="inner", keep_attrs=False
+        )
+
+    def names_in(self, expression: str) -> set[str]:
+        """The states and parameters on which it depends, and `t`."""
+        return {symbol.name for symbol in self.build(expression).free_symbols}
+
+    def _by_position(self, expression: object, values: Mapping[str, ArrayLike]) -> np.ndarray:
+        if isinstance(expression, sympy.Basic):
+            expression = text_of(expression, self._spec.equations)
         if not isinstance(expression, str):
             raise BifsweepError(
                 f"evaluate: expected an expression as text, not a {type(expression).__name__}."

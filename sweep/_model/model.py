@@ -1,22 +1,29 @@
 """A system of ordinary differential equations, with its parameters and start."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, lru_cache
-from typing import Any
+from types import MappingProxyType
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
+from bifsweep._errors import with_keyword_advice
 from bifsweep._files.toml import parse_toml
+from bifsweep._model.display import typeset
 from bifsweep._model.evaluate import Evaluator
 from bifsweep._model.expressions.symbolic import Symbolic
-from bifsweep._model.spec import check
+from bifsweep._model.replacing import replaced
+from bifsweep._model.spec import KEYS, check
 from bifsweep._model.structure.analysis import analyse
 from bifsweep._model.structure.conservation import Conservation
 from bifsweep._model.structure.signs import compartments, non_negative
 from bifsweep._model.structure.sinks import find_sinks
+
+Expression: TypeAlias = str | float | sympy.Basic
+Value: TypeAlias = ArrayLike | sympy.Basic
 
 
 class Model:
@@ -28,9 +35,11 @@ class Model:
     Parameters
     ----------
     equations
-        d(state)/dt for each state, as text, in the order of the results' `state` dimension.
+        d(state)/dt for each state, as text or a SymPy expression, in the order of the results' `state`
+        dimension.
     parameters, initial
-        The default value of each parameter, and the start of each state.
+        The default value of each parameter, and the start of each state. An array `A` stands for its
+        elements, which are called `A[0,1]` and so on.
     definitions, functions
         Named expressions, such as `{"eaten": "N/(1 + N)"}` and `{"hill(x, K)": "x/(K + x)"}`.
     populations
@@ -47,30 +56,110 @@ class Model:
         Text for readers. `meanings` maps a declared name to what it stands for.
     equilibria
         Names for equilibria, each with the populations that are present in it.
+    symbols
+        LaTeX for declared names, such as `{"b1": r"\\beta_1"}`, for figures, tables and notebooks.
+    groups
+        Names for sets of states, such as a species in all its patches, for legends.
     """
 
+    @with_keyword_advice
     def __init__(
         self,
-        equations: Mapping[str, str | float] | None = None,
+        equations: Mapping[Any, Expression] | None = None,
         *,
-        parameters: Mapping[str, float | str] | None = None,
-        initial: Mapping[str, float | str] | None = None,
-        definitions: Mapping[str, str | float] | None = None,
-        functions: Mapping[str, str] | None = None,
+        parameters: Mapping[Any, Value] | None = None,
+        initial: Mapping[Any, Value] | None = None,
+        definitions: Mapping[Any, Expression] | None = None,
+        functions: Mapping[Any, Expression] | None = None,
+        populations: str | Sequence[Any] | None = None,
+        angles: Sequence[Any] | None = None,
+        counters: Sequence[Any] | None = None,
+        forcing_period: Expression | None = None,
+        name: str | None = None,
+        description: str | None = None,
+        citation: str | None = None,
+        meanings: Mapping[Any, str] | None = None,
+        equilibria: Mapping[str, Sequence[Any]] | None = None,
+        symbols: Mapping[Any, str] | None = None,
+        groups: Mapping[str, Sequence[Any]] | None = None,
+    ) -> None:
+        self._set_up({key: value for key, value in locals().items() if key != "self"}, "Model")
+        self._warn()
+
+    @classmethod
+    @with_keyword_advice
+    def from_function(
+        cls,
+        function: Callable[..., Any],
+        initial: ArrayLike | Mapping[str, ArrayLike],
+        parameters: Mapping[str, Any] | None = None,
+        *,
         populations: str | Sequence[str] | None = None,
         angles: Sequence[str] | None = None,
         counters: Sequence[str] | None = None,
-        forcing_period: str | float | None = None,
+        forcing_period: Expression | None = None,
         name: str | None = None,
         description: str | None = None,
         citation: str | None = None,
         meanings: Mapping[str, str] | None = None,
         equilibria: Mapping[str, Sequence[str]] | None = None,
-    ) -> None:
-        keys = {key: value for key, value in locals().items() if key != "self"}
-        self._set_up(keys, "Model")
+        symbols: Mapping[str, str] | None = None,
+        groups: Mapping[str, Sequence[str]] | None = None,
+    ) -> "Model":
+        """The model of a function `f(t, y, **parameters)` that returns dy/dt, as for SciPy's `solve_ivp`.
+
+        The function is called once with symbols in place of numbers, and the equations that result are
+        checked against it at a few points. It may use NumPy's functions, slices and matrix products. An `if`
+        on a state or a parameter cannot be traced: write `np.where`, `np.maximum` or `np.clip`.
+
+        `initial` is the start: a list, or a dict that names the states in the order of `y`. With a list, the
+        names come from a line such as `N, P = y`, or else are `y[0]`, `y[1]` and so on. `parameters` holds
+        numbers and arrays, beside the function's own defaults. The other arguments are those of `Model`.
+        """
+        keys = {key: value for key, value in locals().items() if key in KEYS}
+        from bifsweep._model.readers.python.function import Traced
+
+        traced = Traced(function, initial, parameters)
+        given = {key: value for key, value in keys.items() if value is not None}
+        model = cls._from_keys({"name": traced.name} | given | traced.keys, traced.origin)
+        traced.check(model._analysis.written)
+        model._warn()
+        return model
+
+    @with_keyword_advice
+    def replace(
+        self,
+        *,
+        equations: Mapping[Any, Expression | None] | None = None,
+        parameters: Mapping[Any, Value | None] | None = None,
+        initial: Mapping[Any, Value] | None = None,
+        definitions: Mapping[Any, Expression | None] | None = None,
+        functions: Mapping[Any, Expression | None] | None = None,
+        populations: str | Sequence[Any] | None = None,
+        angles: Sequence[Any] | None = None,
+        counters: Sequence[Any] | None = None,
+        forcing_period: Expression | None = None,
+        name: str | None = None,
+        description: str | None = None,
+        citation: str | None = None,
+        meanings: Mapping[Any, str | None] | None = None,
+        equilibria: Mapping[str, Sequence[Any] | None] | None = None,
+        symbols: Mapping[Any, str | None] | None = None,
+        groups: Mapping[str, Sequence[Any] | None] | None = None,
+    ) -> "Model":
+        """A changed copy. A dict changes only the names in it, and the value None removes one.
+
+        A name that is given a new role loses its old one. So `replace(definitions={"b": "2*a"})` ties the
+        parameter `b` to `a`, and `replace(parameters={"P": 1})` holds the state `P` fixed.
+        """
+        changes = {key: value for key, value in locals().items() if key in KEYS}
+        model = self._from_keys(replaced(self._spec, changes), "replace")
+        model._warn()
+        return model
+
+    def _warn(self) -> None:
         for message in self._analysis.warnings:
-            warnings.warn(message, stacklevel=2)
+            warnings.warn(message, stacklevel=4)
 
     @classmethod
     def _from_keys(cls, keys: Mapping[str, Any], origin: str) -> "Model":
@@ -124,6 +213,22 @@ class Model:
         return self._spec.meanings
 
     @property
+    def symbols(self) -> Mapping[str, str]:
+        return self._spec.symbols
+
+    @cached_property
+    def groups(self) -> Mapping[str, tuple[str, ...]]:
+        """Those that are declared. If the states are several arrays, each of these is one too."""
+        arrays: dict[str, list[str]] = {}
+        for state in self.states:
+            arrays.setdefault(state.partition("[")[0], []).append(state)
+        declared = {state for members in self._spec.groups.values() for state in members}
+        own = {
+            k: tuple(v) for k, v in arrays.items() if 1 < len(v) < len(self.states) and declared.isdisjoint(v)
+        }
+        return MappingProxyType(own | dict(self._spec.groups))
+
+    @property
     def angles(self) -> tuple[str, ...]:
         return self._spec.angles
 
@@ -146,11 +251,14 @@ class Model:
 
         return jacobian(self._analysis.written)
 
-    def evaluate(self, expression: str, values: Mapping[str, ArrayLike] | None = None) -> np.ndarray:
+    def evaluate(self, expression: Expression, values: Mapping[str, ArrayLike] | None = None) -> Any:
         """The value of an expression in the model's states, parameters, definitions and functions.
 
         `values` holds numbers or arrays, which are broadcast together. A name that it leaves out has the
         model's own value or start, and `t` is 0. A comparison gives 1 or 0, and NaN stands for no real value.
+
+        The result is a NumPy array. For xarray's arrays along different dimensions, such as two axes of a
+        sweep, it is a `DataArray` with all of those dimensions.
         """
         return self._evaluator(expression, {} if values is None else values)
 
@@ -212,12 +320,22 @@ class Model:
             chosen = compartments(self._symbolic, ranges, chosen)
         return tuple(name for name, yes in zip(self.states, chosen, strict=True) if yes)
 
+    def _grouped(self, states: Sequence[str]) -> list[str]:
+        """With each group whose members are all among them under its name."""
+        names = {name: name for name in states}
+        for group, members in self.groups.items():
+            if members and all(names.get(member) == member for member in members):
+                names |= dict.fromkeys(members, group)
+        return list(dict.fromkeys(names.values()))
+
     def _equilibrium_name(self, present: frozenset[str]) -> str | None:
         return next((name for name, states in self._spec.equilibria.items() if present == set(states)), None)
 
     def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):
-            raise AttributeError("A model cannot be changed. Pass params= or initial= to a sweep instead.")
+            raise AttributeError(
+                "A model cannot be changed. Use model.replace(...), or pass params= to a sweep."
+            )
         super().__setattr__(name, value)
 
     def __eq__(self, other: object) -> bool:
@@ -228,6 +346,9 @@ class Model:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return model_from_text, (self._text,)
+
+    def _repr_latex_(self) -> str:
+        return typeset(self._spec)
 
     def __repr__(self) -> str:
         states = ", ".join(self.states[:10]) + ", ..." * (len(self.states) > 10)

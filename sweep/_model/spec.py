@@ -3,18 +3,23 @@
 import json
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
 from types import MappingProxyType
 from typing import Any, TypeVar
 
+import numpy as np
+import sympy
+
 from bifsweep._errors import BifsweepError, located, suggest
+from bifsweep._model.expressions.from_sympy import name_of, text_of
 from bifsweep._model.expressions.numeric import Point
 from bifsweep._model.expressions.scope import Scope
-from bifsweep._model.expressions.syntax import is_name, plain, shorten
+from bifsweep._model.expressions.syntax import element, is_name, plain, shorten
+from bifsweep._model.expressions.typesetting import checked_symbol
 
-MAX_STATES = 1000
+MAX_STATES, MAX_ELEMENTS = 1000, 250_000
 T = TypeVar("T")
 
 
@@ -37,6 +42,8 @@ class Spec:
     initial: Mapping[str, float]
     meanings: Mapping[str, str]
     equilibria: Mapping[str, tuple[str, ...]]
+    symbols: Mapping[str, str]
+    groups: Mapping[str, tuple[str, ...]]
 
     def to_toml(self) -> str:
         lines = []
@@ -75,10 +82,14 @@ def check(keys: Mapping[str, Any], origin: str) -> Spec:
         with located(f"{origin}, {key}"):
             return default if keys.get(key) is None else convert(keys[key])
 
-    equations = table("equations", "equation for", _expression)
+    def expression(value: object) -> str:
+        return text_of(value, named) if isinstance(value, sympy.Basic) else _expression(value)
+
+    named = table("equations", "equation for", lambda _: None)
+    equations = table("equations", "equation for", expression)
     parameters = table("parameters", "parameter", _number)
-    definitions = table("definitions", "definition of", _expression)
-    functions = table("functions", "function", _expression)
+    definitions = table("definitions", "definition of", expression)
+    functions = table("functions", "function", expression)
     functions |= {key: definitions.pop(key) for key in list(definitions) if "(" in key}
     with located(origin):
         _check_names({"a state": equations, "a parameter": parameters, "a definition": definitions})
@@ -94,6 +105,9 @@ def check(keys: Mapping[str, Any], origin: str) -> Spec:
     with located(f"{origin}, meanings"):
         everything = _Names([*equations, *parameters, *definitions], "name")
         meanings = {everything.find(name): text for name, text in meanings.items()}
+    symbols = table("symbols", "symbol of", lambda value: checked_symbol(_text(value)))
+    with located(f"{origin}, symbols"):
+        symbols = {everything.find(name): text for name, text in symbols.items()}
     return Spec(
         name=single("name", _text, ""),
         description=single("description", _text, ""),
@@ -101,7 +115,7 @@ def check(keys: Mapping[str, Any], origin: str) -> Spec:
         populations=populations,
         angles=angles,
         counters=counters,
-        forcing_period=single("forcing_period", _expression, None),
+        forcing_period=single("forcing_period", expression, None),
         equations=MappingProxyType(equations),
         definitions=MappingProxyType(definitions),
         functions=MappingProxyType(functions),
@@ -109,6 +123,8 @@ def check(keys: Mapping[str, Any], origin: str) -> Spec:
         initial=MappingProxyType(initial),
         meanings=MappingProxyType(meanings),
         equilibria=MappingProxyType(table("equilibria", "equilibrium", states.subset)),
+        symbols=MappingProxyType(symbols),
+        groups=MappingProxyType(table("groups", "group", states.subset)),
     )
 
 
@@ -121,7 +137,7 @@ class _Names:
         self._kind = kind
 
     def find(self, name: object) -> str:
-        text = _text(name).strip()
+        text = _name(name)
         if plain(text) not in self._by_spelling:
             misplaced = text in KEYS and f"Move {text} above the first [table]."
             raise BifsweepError(
@@ -142,9 +158,10 @@ def _table(value: Any, key: str, convert: Callable[[Any], T], origin: str, place
     if not hasattr(value, "items"):
         raise BifsweepError(f"{origin}, {key}: expected names with their values, not {_shown(value)}.")
     result: dict[str, T] = {}
-    for name, entry in value.items():
+    with located(f"{origin}, {key}"):
+        entries = list(named_entries(key, value))
+    for name, entry in entries:
         with located(f"{origin}, {key}"):
-            name = _text(name).strip()
             if name in result:
                 raise BifsweepError(f"{shorten(name)} is given twice. Remove one.")
         if name in ("populations", "angles", "counters") and (isinstance(entry, list) or entry == "all"):
@@ -152,6 +169,35 @@ def _table(value: Any, key: str, convert: Callable[[Any], T], origin: str, place
         with located(f"{origin}, {place} {name if is_name(name) and len(name) < 40 else shorten(name)}"):
             result[name] = convert(entry)
     return result
+
+
+def named_entries(key: str, table: Any) -> Iterator[tuple[str, Any]]:
+    """With names as text, and an array of numbers as its elements."""
+    for name, entry in table.items():
+        name = text_of(name) if key == "functions" and isinstance(name, sympy.Basic) else _name(name)
+        if key in ("parameters", "initial") and name not in KEYS and (array := _array(entry)) is not None:
+            yield from ((element(name, index), array[index]) for index in np.ndindex(array.shape))
+        else:
+            yield name, entry
+
+
+def _array(value: object) -> np.ndarray | None:
+    if not (isinstance(value, list | tuple) or len(getattr(value, "shape", ()))):
+        return None
+    try:
+        if np.asarray(value).dtype.kind not in "iufO":
+            return None
+        array = np.asarray(value, float)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    if array.size > MAX_ELEMENTS:
+        raise BifsweepError(f"an array has over {MAX_ELEMENTS:,} elements. Use a smaller model.")
+    return array if array.size else None
+
+
+def _name(name: object) -> str:
+    text = name_of(name) if isinstance(name, sympy.Basic) else _text(name).strip()
+    return plain(text) if "[" in text and is_name(text) else text
 
 
 def _check_names(groups: dict[str, Mapping[str, object]]) -> None:

@@ -4,17 +4,25 @@ from __future__ import annotations
 
 import os
 import reprlib
+import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
+import sympy
 
 from bifsweep._errors import BifsweepError, suggest
+from bifsweep._model.expressions.from_sympy import name_of
+from bifsweep._model.expressions.syntax import element, plain
 from bifsweep._model.load import load_model
 from bifsweep._model.model import Model
 from bifsweep._plan.choices import make_settings
 from bifsweep._plan.limits import MAX_AXIS, check_shape
+from bifsweep._plan.outputs import check_outputs
 from bifsweep._plan.plan import Dimension, Plan
+from bifsweep._plan.ranges import axis
 from bifsweep._plan.recipe import Recipe
 from bifsweep._plan.sampling import DEFAULT_STARTS, sample_box
 from bifsweep._plan.schema import BELOW_LEVEL, INNER_DIMENSIONS, LABELLED, SPECTRUM
@@ -25,6 +33,12 @@ RESERVED = frozenset(
     + [*INNER_DIMENSIONS, "sample", "start", "computed", "attractor", "fraction"]
 )
 
+# Further variables of results, of `attractors` and of plots.
+_NO_OUTPUTS = ("evidence", "amplitude", "coexisting", "basin", "diverged", "unresolved")
+
+# Frames from `_axis` out to the user's call.
+_CALLER = 7
+
 Table = dict[str, np.ndarray]
 
 
@@ -34,9 +48,10 @@ def make_plan(
     *,
     samples: Any = None,
     starts: Any = None,
-    params: Mapping[str, float] | None = None,
-    initial: Mapping[str, float] | None = None,
+    params: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | None = None,
     refine: bool = False,
+    outputs: Any = None,
     **choices: Any,
 ) -> Plan:
     """`choices` are the keywords of `make_settings`."""
@@ -69,9 +84,11 @@ def make_plan(
     corners = np.array(
         [[end(varied.get(k, v)) for end in (np.min, np.max)] for k, v in parameters.items()]
     ).reshape(-1, 2)
+    settings = make_settings(model.states, model._populations_for(negative, corners), **choices)
+    reserved = {*RESERVED, *_NO_OUTPUTS, *(label.lower() for label in labels.values())}
     recipe = Recipe(
         model=model,
-        settings=make_settings(model.states, model._populations_for(negative, corners), **choices),
+        settings=replace(settings, outputs=check_outputs(model, outputs, reserved, settings.t_end is None)),
         parameters=parameters,
         initial={state: base[state] for state in model.states},
         axes={labels[name]: name for name in grid},
@@ -107,9 +124,13 @@ def _coordinate_names(names: Iterable[str], taken: Iterable[str]) -> dict[str, s
 
 
 def _fixed(place: str, given: Any, model: Model, kind: str) -> dict[str, float]:
-    fixed = {}
+    fixed: dict[str, float] = {}
     for name, value in _items(place, given, "{name: value}"):
-        _check_name(place, name, model, kind)
+        if any(known.startswith(f"{name}[") for known in (*model.parameters, *model.states)):
+            array = _numbers(f"{place}, {name}", value)
+            fixed |= _fixed(place, {element(name, i): array[i] for i in np.ndindex(array.shape)}, model, kind)
+            continue
+        name = _check_name(place, name, model, kind)
         number = _numbers(f"{place}, {name}", value)
         if number.ndim:
             raise BifsweepError(f"{place}, {name}: expected one number. To vary it, make it an axis.")
@@ -118,7 +139,8 @@ def _fixed(place: str, given: Any, model: Model, kind: str) -> dict[str, float]:
 
 
 def _axes(axes: Any, model: Model) -> Table:
-    grid = _columns("axis", axes, model)
+    given = {name: _axis(name, values) for name, values in _items("axis", axes, "{name: values}")}
+    grid = _columns("axis", given, model)
     for name, values in grid.items():
         ordered = np.sort(values)
         repeated = ordered[1:][ordered[1:] == ordered[:-1]]
@@ -127,6 +149,23 @@ def _axes(axes: Any, model: Model) -> Table:
                 f"axis {name}: the value {repeated[0]:g} comes twice. Remove one, or use samples."
             )
     return grid
+
+
+def _axis(name: Any, values: Any) -> Any:
+    if isinstance(values, str) and ":" in values:
+        return axis(f"axis {name}", values)
+    if (
+        isinstance(values, tuple)
+        and len(values) == 3
+        and isinstance(values[2], Integral)
+        and int(values[2]) > 3
+    ):
+        warnings.warn(
+            f"axis {name}: {values} is three values, not a range. For a range write "
+            f'"{":".join(map(str, values))}"; for three values, a list.',
+            stacklevel=_CALLER,
+        )
+    return values
 
 
 def _samples(samples: Any, model: Model) -> Table:
@@ -161,13 +200,13 @@ def _transpose(
     place: str, rows: Any, base: Mapping[str, float], model: Model, kind: str | None, *, strict: bool
 ) -> dict[str, list[float]]:
     names = list(dict.fromkeys(name for row in rows for name in row))
+    spelt = {name: _check_name(place, name, model, kind) for name in names}
     for name in names:
-        _check_name(place, name, model, kind)
         if strict and not all(name in row for row in rows):
             raise BifsweepError(f"{place}: some rows lack {name!r}. Give the same names in every row.")
     if rows and not names and not strict:
         names = list(base)
-    return {name: [row.get(name, base[name]) for row in rows] for name in names}
+    return {name: [row.get(name, base[spelt.get(name, name)]) for row in rows] for name in names}
 
 
 def _table(place: str, given: Any, model: Model, kind: str | None) -> Table:
@@ -188,7 +227,7 @@ def _table(place: str, given: Any, model: Model, kind: str | None) -> Table:
 def _columns(what: str, given: Any, model: Model, kind: str | None = None) -> Table:
     table = {}
     for name, values in _items(what.partition(",")[0], given, "{name: values}"):
-        _check_name(what.partition(",")[0], name, model, kind)
+        name = _check_name(what.partition(",")[0], name, model, kind)
         if name in table:
             raise BifsweepError(f"{what} {name}: it comes twice. Keep one.")
         column = _numbers(f"{what} {name}", values)
@@ -229,12 +268,16 @@ def _numbers(place: str, values: Any) -> np.ndarray:
     return array
 
 
-def _check_name(place: str, name: Any, model: Model, kind: str | None) -> None:
-    """`kind` is `parameter`, `state` or None for either."""
+def _check_name(place: str, name: Any, model: Model, kind: str | None) -> str:
+    """As the model spells it. `kind` is `parameter`, `state` or None for either."""
     known = {"parameter": list(model.parameters), "state": list(model.states)}
     allowed = known[kind] if kind else known["parameter"] + known["state"]
+    name = name_of(name) if isinstance(name, sympy.Basic) else name
+    name = plain(name) if isinstance(name, str) and "[" in name else name
     if name in allowed:
-        return
+        return str(name)
+    if first := next((known for known in allowed if known.startswith(f"{name}[")), None):
+        raise BifsweepError(f"{place}: {name!r} is an array. Name one element, such as {first!r}.")
     if name in known["state"]:
         raise BifsweepError(f"{place}: {name!r} is a state. Set its start with initial= or --initial.")
     if name in known["parameter"]:

@@ -10,8 +10,10 @@ from enum import IntEnum
 from math import nan
 from typing import Any, Self
 
+import numpy as np
+
 from bifsweep._engine.outcomes import Evidence, Reason, Regime
-from bifsweep._engine.settings import Settings
+from bifsweep._engine.settings import Settings, ends_of
 
 # Dimensions within a cell. All others run across cells.
 INNER_DIMENSIONS = ("state", "mode")
@@ -36,6 +38,7 @@ class Variable:
             flags = [flag for flag in self.flags if flag not in dict(self.stand_ins)]
             attrs["flag_values"] = [int(flag) for flag in flags]
             attrs["flag_meanings"] = " ".join(flag.name.lower() for flag in flags)
+            attrs["comment"] = f"codes; bifsweep.regimes(ds, {self.name!r}) gives their names"
         return attrs
 
 
@@ -47,7 +50,9 @@ STIFF = Variable("stiff", "bool", False, "whether the run went to the stiff meth
 LABELLED = (
     REGIME,
     REASON,
-    Variable("survives", "bool", False, "false for a population that tends to zero", "state"),
+    Variable(
+        "survives", "bool", False, "false for a population that tends to zero, and with no label", "state"
+    ),
     Variable("final", "float64", nan, "the equilibrium, or a point on the attractor", "state"),
     Variable("minimum", "float64", nan, "minimum over the attractor", "state"),
     Variable("maximum", "float64", nan, "maximum over the attractor", "state"),
@@ -83,6 +88,15 @@ INTEGRATED = (
 )
 
 
+def outputs_of(settings: Settings) -> Iterator[Variable]:
+    for name, text in (settings.outputs or {}).items():
+        if settings.t_end is not None:
+            yield Variable(name, "float64", nan, f"{text} at t_end")
+            continue
+        for own, what in zip((name, *ends_of(name)), ("time average", "minimum", "maximum"), strict=True):
+            yield Variable(own, "float64", nan, f"{what} of {text} over the attractor")
+
+
 @dataclass(frozen=True)
 class Schema:
     """The variables of one sweep, the most important first, and the length of each inner dimension."""
@@ -99,7 +113,8 @@ class Schema:
             COMPUTED: refine,
         }
         labelled = (*LABELLED, *(variable for variable, wanted in asked.items() if wanted))
-        return cls(labelled if settings.t_end is None else INTEGRATED, {"state": states, "mode": states})
+        own = labelled if settings.t_end is None else INTEGRATED
+        return cls((*own, *outputs_of(settings)), {"state": states, "mode": states})
 
     def __iter__(self) -> Iterator[Variable]:
         return iter(self.variables)
@@ -120,6 +135,9 @@ class Schema:
     def select(self, found: Mapping[str, Any]) -> dict[str, Any]:
         """Its variables among the engine's arrays, each in its own type."""
         arrays = {v.name: found[v.name].astype(v.dtype, copy=False) for v in self if v.name in found}
+        # The first release's stores keep its convention, that nothing is known to be lost.
+        if "survives" in arrays and _FIRST_REASON not in self:
+            arrays["survives"] &= ~np.isin(arrays["regime"], (Regime.FAILED, Regime.UNDECIDED))[:, None]
         for variable in self:
             for flag, other in variable.stand_ins:
                 arrays[variable.name][arrays[variable.name] == flag] = other

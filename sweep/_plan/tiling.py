@@ -62,9 +62,9 @@ def _cell_seconds(plan: Plan, cancel: Event | None) -> float:
     budget = min(settings.max_steps, PILOT_STEPS)
     count = min(PILOT_CELLS, plan.size // 16)
     points = np.random.default_rng(0).integers(plan.size, size=count)
-    steps = compute(plan.recipe.model, replace(settings, max_steps=budget), *plan.inputs(points), cancel)[
-        "steps"
-    ]
+    steps = compute(
+        plan.recipe.model, replace(settings, max_steps=budget, outputs=None), *plan.inputs(points), cancel
+    )["steps"]
     # A run that the pilot cut short would have gone on, though seldom to the end of its budget.
     steps = np.where(steps >= budget, min(settings.max_steps, 4 * budget), steps)
     return CELL_SECONDS + seconds_of(float(steps.mean()), len(plan.recipe.initial))

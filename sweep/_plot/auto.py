@@ -14,7 +14,9 @@ from bifsweep._plan.recipe import cell_dimensions
 from bifsweep._plan.selection import cut
 from bifsweep._plot import words
 from bifsweep._plot.figures import check_target, new_figure, save
+from bifsweep._plot.looks import PLAIN, Looks
 from bifsweep._plot.maps import check_log, draw_layer, frame, lines_over
+from bifsweep._plot.page.page import interactive, is_page
 from bifsweep._plot.ranges import MOST_CELLS, Ranges, check_states, draw_curve
 from bifsweep._plot.runs import follow
 from bifsweep._plot.trajectories import plot_phase, plot_series, states_of
@@ -27,8 +29,11 @@ MOST_STACKED_SERIES = 6
 
 
 def save_default(ds: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    check_target(path)
-    save(picture(ds), path)
+    if is_page(path):
+        interactive(ds).save(path)
+    else:
+        check_target(path)
+        save(picture(ds), path)
 
 
 def picture(
@@ -43,28 +48,35 @@ def picture(
     mark_level: bool = True,
     borders: bool = False,
     zero: Sequence[str] = (),
-    title: str | None = None,
+    looks: Looks = PLAIN,
 ) -> Figure:
     """A map if two or more things vary, ranges if one does, and the trajectory of a single run."""
     recipe = recipe_of(ds)
     if "t" in ds.dims:
-        return trajectory_figure(ds, states, (x, y), log=log, title=title)
+        return trajectory_figure(ds, states, (x, y), log=log, looks=looks)
     ds = cut(ds, recipe, at or {})
     free = len(free_coordinates(ds, recipe))
     if free >= 2 or y:
-        figure = _maps(make_view(ds, (x, y)), variable, states, log, mark_level, borders, zero)
+        figure = _maps(
+            make_view(ds, (x, y), colours=looks.colours),
+            variable,
+            states,
+            log,
+            mark_level,
+            borders,
+            zero,
+            looks,
+        )
     elif borders or zero:
         raise BifsweepError("--borders and --zero: they draw on a map of two axes. For one, use `diagram`.")
     elif free == 1 or x:
-        figure = _ranges(make_view(ds, (x,), most=MOST_CELLS), variable, states, log)
+        figure = _ranges(make_view(ds, (x,), most=MOST_CELLS, colours=looks.colours), variable, states, log)
     elif variable:
         raise BifsweepError(f"variable: this is a single run, so {variable!r} is one value. Leave it out.")
     else:
         run = follow(recipe, ds.isel(dict.fromkeys(cell_dimensions(ds), 0)))
-        return trajectory_figure(run, states, log=log, title=title)
-    if title is not None:
-        figure.axes[0].set_title(words.plain(title), loc="left", fontsize="medium")
-    return figure
+        return trajectory_figure(run, states, log=log, looks=looks)
+    return looks.finish(figure)
 
 
 def trajectory_figure(
@@ -73,7 +85,7 @@ def trajectory_figure(
     phase: Sequence[str | None] = (None, None),
     *,
     log: bool = False,
-    title: str | None = None,
+    looks: Looks = PLAIN,
 ) -> Figure:
     """Time series on the left, with a panel for each of a few states, and the phase portrait on the right."""
     names = check_states(states_of(ds), states)
@@ -85,17 +97,17 @@ def trajectory_figure(
     )
     first = None
     for row, panel in enumerate(panels):
-        ax = plot_series(ds, panel, log=log, ax=figure.add_subplot(grid[row, 0], sharex=first))
+        ax = plot_series(
+            ds, panel, log=log, colors=looks.colors, ax=figure.add_subplot(grid[row, 0], sharex=first)
+        )
         ax.label_outer()
         first = first or ax
     figure.align_ylabels()
     if not any(phase) and len(states) >= 2:
         phase = states[:2]
     plot_phase(ds, phase[0], phase[1], log=log, ax=figure.add_subplot(grid[:, 1]))
-    figure.axes[0].set_title(
-        words.plain(_run_title(ds) if title is None else title), loc="left", fontsize="medium"
-    )
-    return figure
+    figure.axes[0].set_title(words.plain(_run_title(ds)), fontsize="medium")
+    return looks.finish(figure)
 
 
 def _run_title(ds: xr.Dataset) -> str:
@@ -116,6 +128,7 @@ def _maps(
     mark_level: bool,
     borders: bool,
     zero: Sequence[str],
+    looks: Looks,
 ) -> Figure:
     variable = check_variable(view.ds, variable)
     panels = _panels(view.ds, variable, states)
@@ -134,10 +147,10 @@ def _maps(
             check_log(layer)
         ax = figure.add_subplot(grid[divmod(number, columns)])
         frame(ax, layer.view)
-        draw_layer(ax, layer, log=scaled)
+        draw_layer(ax, layer, log=scaled, looks=looks)
         draw_lines(ax)
         if number:
-            ax.set_title("", loc="left")
+            ax.set_title("")
     return figure
 
 
@@ -157,11 +170,11 @@ def _ranges(view: View, variable: str | None, states: Sequence[str], log: bool) 
             layer = make_layer(view, variable, state)
             if log:
                 check_log(layer)
-            draw_curve(ax, layer, log=log)
+            draw_curve(ax, layer, variable, log=log)
     for ax in axes:
         ax.label_outer()
     for ax in axes[1:]:
-        ax.set_title("", loc="left")
+        ax.set_title("")
     figure.align_ylabels()
     return figure
 

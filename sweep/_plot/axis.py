@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 from matplotlib.transforms import Transform
 
+from bifsweep._model.model import Model
 from bifsweep._plan.spacing import Spacing
-from bifsweep._plot.words import plain, short
+from bifsweep._plot.words import label
 
 # An uneven axis is drawn on this many equal pixels.
 UNEVEN_PIXELS = 2000
@@ -26,9 +27,9 @@ class Axis(Spacing):
         centres = edges[0] + np.ptp(edges) * (np.arange(UNEVEN_PIXELS) + 0.5) / UNEVEN_PIXELS
         return np.searchsorted(edges, centres) - 1
 
-    def apply(self, ax: Axes, which: str) -> None:
+    def apply(self, ax: Axes, which: str, model: Model) -> None:
         """Give the "x" or "y" axis of `ax` this label and scale."""
-        ax.set(**{f"{which}label": plain(short(self.label))})
+        ax.set(**{f"{which}label": label(model, self.label)})
         if self.log and self._sign > 0:
             ax.set(**{f"{which}scale": "log"})
             if self.values.max() > _WIDE * self.values.min():

@@ -26,7 +26,7 @@ def basin_layer(view: View) -> Categories:
     reached = xr.Variable(dims, found.reached.reshape([ds.sizes[dim] for dim in dims]))
     rows = reached.transpose(*view.dims).values.ravel()
 
-    kinds = Kinds(recipe)
+    kinds = Kinds(recipe, view.colours)
     kind = kinds.number(labels(ds, view.dims))
     # Runs that reach no attractor sort last.
     count = numbers.max(initial=-1) + 1

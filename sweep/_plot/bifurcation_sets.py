@@ -1,20 +1,20 @@
 """Curves of bifurcations and their points of codimension 2, over the regime map."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from functools import partial
 from itertools import groupby, product
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import Rectangle
+from matplotlib.text import Annotation
 
 from bifsweep._bifurcations.two_parameters import BifurcationSet
 from bifsweep._continuation.border_tracer import Node
-from bifsweep._continuation.codimension_two import Codimension2
-from bifsweep._continuation.events import BASIN, SUBCRITICAL, UNKNOWN
+from bifsweep._continuation.events import BASIN, SUBCRITICAL, UNKNOWN, name_of
 from bifsweep._engine.arrays import Floats
-from bifsweep._plot.border_marks import name_of
+from bifsweep._plot.figures import BeforeDrawing
 from bifsweep._plot.layers import Categories
 from bifsweep._plot.legend import Legend
 from bifsweep._plot.maps import draw_categories, frame
@@ -27,8 +27,7 @@ _COLOURS |= {"cycle_fold": "#008a3c", "period_doubling": "#e07000", "torus": "#0
 _COLOURS |= {"cycle_transcritical": "#6a6a00", "homoclinic": "#b400b4", "heteroclinic": "#5a1ea0"}
 _COLOURS |= {"snic": "#e8508c", BASIN: INK, UNKNOWN: "#606060"}
 # As in Kuznetsov, "Elements of Applied Bifurcation Theory".
-_POINTS = {"bogdanov_takens": ("BT", "Bogdanov-Takens"), "cusp": ("CP", "cusp"), "bautin": ("GH", "Bautin")}
-_POINTS |= {"zero_hopf": ("ZH", "zero-Hopf"), "double_hopf": ("HH", "double Hopf")}
+_POINTS = {"bogdanov_takens": "BT", "cusp": "CP", "bautin": "GH", "zero_hopf": "ZH", "double_hopf": "HH"}
 # The map is only a background.
 _PALE = 0.35
 _DASHED, _DOTTED = (0, (3, 1.6)), (0, (1, 1.4))
@@ -36,8 +35,8 @@ _DASHED, _DOTTED = (0, (3, 1.6)), (0, (1, 1.4))
 _FONT, _BOX, _DISTANCES = 8.0, np.array([17.0, 11.0]), (13.0, 24.0, 36.0, 50.0)
 
 
-def draw_set(ax: Axes, found: BifurcationSet) -> None:
-    layer = make_layer(make_view(found.map, found._names), None, None, mark_level=False)
+def draw_set(ax: Axes, found: BifurcationSet, colours: Mapping[str, str]) -> None:
+    layer = make_layer(make_view(found.map, found._names, colours=colours), None, None, mark_level=False)
     assert isinstance(layer, Categories)
     frame(ax, layer.view)
     legend, lines = _curves(ax, found)
@@ -46,12 +45,11 @@ def draw_set(ax: Axes, found: BifurcationSet) -> None:
         style: dict[str, Any] = {"marker": "o", "ms": 5, "mec": INK, "mew": 0.9, "ls": ""}
         x, y = found._chart.values(point.places)
         ax.plot(x, y, mfc=INK if point.attracting else "white", zorder=7, **style)
-        legend[": ".join(_POINTS[point.kind])] = Line2D([], [], mfc=INK, **style)
-    draw_categories(ax, layer, further=legend)
-    drawn = ax.get_legend()
-    for colours in (*ax.images, *(drawn.findobj(Rectangle) if drawn else ())):
-        colours.set_alpha(_PALE)
-    _label(ax, found, points, lines)
+        legend[f"{_POINTS[point.kind]}: {name_of(point.kind)}"] = Line2D([], [], mfc=INK, **style)
+    draw_categories(ax, layer, further=legend, pale=_PALE)
+    names = [_name(ax, point.kind, found._chart.values(point.places)) for point in points]
+    if names:
+        BeforeDrawing(ax, partial(_place_names, names, np.vstack([np.empty((0, 2)), *lines])))
 
 
 def _style(node: Node) -> tuple[str, bool, bool]:
@@ -59,10 +57,10 @@ def _style(node: Node) -> tuple[str, bool, bool]:
 
 
 def _curves(ax: Axes, found: BifurcationSet) -> tuple[Legend, list[Floats]]:
-    """With the places along each."""
+    """With the points along each."""
     order, entries, lines = list(_COLOURS), {}, []
     for border in found._pieces():
-        lines.append(border.places)
+        lines.append(found._chart.values(border.places.T).T)
         pairs = zip(border.nodes, border.places[1:], strict=False)
         for (kind, subcritical, attracting), group in groupby(pairs, key=lambda pair: _style(pair[0])):
             nodes, ends = zip(*group, strict=True)
@@ -85,35 +83,38 @@ def _curves(ax: Axes, found: BifurcationSet) -> tuple[Legend, list[Floats]]:
     return {label: entries[k, label] for k, label in sorted(entries)}, lines
 
 
-def _label(ax: Axes, found: BifurcationSet, points: Sequence[Codimension2], lines: list[Floats]) -> None:
-    """Each label takes the nearest place that is clear of the others, and there the clearest of curves."""
-    size = np.array(ax.bbox.size) * 72 / ax.figure.dpi
-    marks = [point.places * size for point in points]
-    curves = np.vstack([np.empty((0, 2)), *lines]) * size
+def _name(ax: Axes, kind: str, point: Floats) -> Annotation:
+    return ax.annotate(
+        _POINTS[kind],
+        tuple(point),
+        (0, _DISTANCES[0]),
+        textcoords="offset points",
+        ha="center",
+        va="center",
+        fontsize=_FONT,
+        color=INK,
+        zorder=6,
+        in_layout=False,
+        bbox={"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85},
+        arrowprops={"arrowstyle": "-", "lw": 0.5, "color": INK, "shrinkA": 0, "shrinkB": 2},
+    )
+
+
+def _place_names(names: list[Annotation], lines: Floats, ax: Axes, _: object) -> None:
+    """Each takes the nearest place that is clear of the others, and there the clearest of curves."""
+    size, to_shares = np.array(ax.bbox.size) * 72 / ax.figure.dpi, ax.transScale + ax.transLimits
+    marks, curves = to_shares.transform([name.xy for name in names]) * size, to_shares.transform(lines) * size
     turns = np.linspace(0, 2 * np.pi, 12, endpoint=False) + np.pi / 4
     offsets = np.array([(r * np.cos(turn), r * np.sin(turn)) for r, turn in product(_DISTANCES, turns)])
     taken = [(mark, 0.7) for mark in marks]
-    for point, mark in zip(points, marks, strict=True):
+    for name, mark in zip(names, marks, strict=True):
         places = mark + offsets
         free = ((places > _BOX / 2) & (places < size - _BOX / 2)).all(axis=1)
         for other, room in taken:
             free &= (abs(places - other) > room * _BOX).any(axis=1)
-        if not free.any():
-            continue
+        name.set_visible(bool(free.any()))
         crossed = (abs(places[:, None] - curves) < 0.6 * _BOX).all(axis=2).any(axis=1)
         cost = np.linalg.norm(offsets, axis=1).round() + 15 * crossed
         best = int(np.where(free, cost, np.inf).argmin())
-        taken.append((places[best], 1.1))
-        ax.annotate(
-            _POINTS[point.kind][0],
-            tuple(found._chart.values(point.places)),
-            tuple(offsets[best]),
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            fontsize=_FONT,
-            color=INK,
-            zorder=6,
-            bbox={"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85},
-            arrowprops={"arrowstyle": "-", "lw": 0.5, "color": INK, "shrinkA": 0, "shrinkB": 2},
-        )
+        taken += [(places[best], 1.1)] * name.get_visible()
+        name.set_position(tuple(offsets[best]))

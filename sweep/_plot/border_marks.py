@@ -1,36 +1,26 @@
 """The symbols and names of borders on a diagram."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.text import Annotation
 
-from bifsweep._continuation.events import UNKNOWN, Event, SpecialPoint
+from bifsweep._continuation.events import UNKNOWN, Event, SpecialPoint, name_of
 from bifsweep._plot import words
-from bifsweep._plot.legend import Legend
+from bifsweep._plot.figures import BeforeDrawing
+from bifsweep._plot.legend import Legend, draw_legend
 from bifsweep._plot.palette import INK
 
-NAMES = {
-    "hopf": "Hopf",
-    "period_doubling": "period doubling",
-    "cycle_fold": "fold of cycles",
-    "cycle_transcritical": "transcritical of cycles",
-    "snic": "SNIC",
-    "basin": "basin border",
-    "unknown": "unnamed border",
-}
 _MARKERS = {"transcritical": "s", "hopf": "o", "fold": "D", "pitchfork": "^", "period_doubling": "v"}
 _MARKERS |= {"torus": "p", "cycle_fold": "d", "cycle_transcritical": "P"}
 _MARKERS |= {"homoclinic": "*", "heteroclinic": "X", "snic": "h", "unknown": "x"}
 _MOST_NAMED, _MOST_DOUBLINGS, _MOST_IN_LEGEND, _CROWD = 14, 4, 30, 30
 # In points.
 _FONT, _LEADER = 7.0, 9.0
-
-
-def name_of(kind: str) -> str:
-    return NAMES.get(kind, kind)
 
 
 def draw_marks(ax: Axes, marks: Sequence[SpecialPoint], state: int | None) -> Legend:
@@ -73,18 +63,21 @@ def chief_events(marks: Sequence[SpecialPoint]) -> list[Event]:
     return [event for event in events if event not in doublings][:_MOST_NAMED]
 
 
-def name_borders(ax: Axes, marks: Sequence[SpecialPoint]) -> float:
-    """Write the names above the axes, apart from each other. Returns their height in points."""
-    gap = 2.7 * _FONT / (ax.bbox.width * 72 / ax.figure.dpi)
-    events = sorted(chief_events(marks)[: 1 + int(1 / gap)], key=lambda event: event.value)
-    if not events:
-        return 0.0
-    places = (ax.transScale + ax.transLimits).transform([(event.value, 1.0) for event in events])[:, 0]
-    for event, place in zip(events, _apart(places, gap), strict=True):
+def name_borders(ax: Axes, marks: Sequence[SpecialPoint]) -> None:
+    """Write the names above the axes."""
+    leader = {
+        "arrowstyle": "-",
+        "lw": 0.5,
+        "color": "#808080",
+        "relpos": (0.5, 0),
+        "shrinkA": 0,
+        "shrinkB": 0,
+    }
+    names = [
         ax.annotate(
             _text(event),
             (event.value, 1.0),
-            (place, _LEADER),
+            (0.5, _LEADER),
             xycoords=ax.get_xaxis_transform(),
             textcoords=("axes fraction", "offset points"),
             rotation=90,
@@ -92,18 +85,31 @@ def name_borders(ax: Axes, marks: Sequence[SpecialPoint]) -> float:
             va="bottom",
             fontsize=_FONT,
             annotation_clip=False,
-            arrowprops={
-                "arrowstyle": "-",
-                "lw": 0.5,
-                "color": "#808080",
-                "relpos": (0.5, 0),
-                "shrinkA": 0,
-                "shrinkB": 0,
-                "patchA": None,
-            },
+            in_layout=False,
+            arrowprops=leader | {"patchA": None},
         )
-    longest = max(len(line) for event in events for line in _text(event).splitlines())
-    return _LEADER + 0.56 * _FONT * longest
+        for event in chief_events(marks)
+    ]
+    if names:
+        _spread(names, ax, None)
+        BeforeDrawing(ax, partial(_spread, names))
+        # An empty axis on top keeps the layout, and any later title, clear of the names.
+        longest = max(len(line) for name in names for line in name.get_text().splitlines())
+        spacer = ax.secondary_xaxis("top")
+        spacer.set_ticks([])
+        spacer.set_xlabel(" ", fontsize=1, labelpad=_LEADER + 0.56 * _FONT * longest)
+
+
+def _spread(names: list[Annotation], ax: Axes, _: object) -> None:
+    """Keep them apart, and leave out the least important ones if there is no room."""
+    gap = 2.7 * _FONT / (ax.bbox.width * 72 / ax.figure.dpi)
+    places = (ax.transScale + ax.transLimits).transform([name.xy for name in names])[:, 0]
+    shown = np.flatnonzero(abs(places - 0.5) <= 0.5 + 1e-9)[: max(1, int(1 / gap))]
+    shown = shown[np.argsort(places[shown], kind="stable")]
+    for k, name in enumerate(names):
+        name.set_visible(k in shown)
+    for k, place in zip(shown, _apart(places[shown], gap) if len(shown) else (), strict=True):
+        names[k].set_position((place, _LEADER))
 
 
 def _text(event: Event) -> str:
@@ -121,7 +127,7 @@ def _apart(places: np.ndarray, gap: float) -> np.ndarray:
     from scipy.optimize import isotonic_regression
 
     steps = gap * np.arange(len(places))
-    return isotonic_regression(places - steps).x.clip(0, max(0.0, 1 - steps[-1])) + steps
+    return isotonic_regression(places - steps).x.clip(gap / 2, max(gap / 2, 1 - gap / 2 - steps[-1])) + steps
 
 
 def show_legend(ax: Axes, legend: Legend) -> None:
@@ -134,9 +140,4 @@ def show_legend(ax: Axes, legend: Legend) -> None:
         if len(labels) <= _MOST_IN_LEGEND
         else labels[: _MOST_IN_LEGEND // 2] + labels[-_MOST_IN_LEGEND // 2 :]
     )
-    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0}
-    drawn = ax.legend(
-        [legend[label] for label in labels], ["-"] * len(labels), frameon=False, fontsize="small", **place
-    )
-    for text, label in zip(drawn.get_texts(), labels, strict=True):
-        text.set_text(words.plain(label))
+    draw_legend(ax, [], further={label: legend[label] for label in labels})

@@ -1,6 +1,7 @@
 """Bifurcation diagrams: branches and envelopes, periods, peaks, exponents, and sweeps up and down."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,9 @@ from bifsweep._plot import cycles, palette, words
 from bifsweep._plot.axis import Axis
 from bifsweep._plot.bifurcation_sets import draw_set
 from bifsweep._plot.border_marks import chief_events, draw_marks, name_borders, show_legend
-from bifsweep._plot.figures import given_or_new, new_figure
+from bifsweep._plot.figures import as_png, new_figure
 from bifsweep._plot.legend import Legend
+from bifsweep._plot.looks import PLAIN, Limits, Looks
 from bifsweep._plot.palette import Kind
 from bifsweep._plot.ranges import check_states
 from bifsweep._plot.view import changed_parameters
@@ -45,6 +47,12 @@ def plot_diagram(
     kind: str = "branches",
     log: bool = False,
     ax: Axes | None = None,
+    title: str | None = None,
+    legend: str | bool = True,
+    xlim: Limits | None = None,
+    ylim: Limits | None = None,
+    width: float | None = None,
+    colors: Mapping[str, Any] | None = None,
 ) -> Axes:
     """Draw one state (default: the first) of a result of `diagram`, and return the Matplotlib axes.
 
@@ -53,14 +61,17 @@ def plot_diagram(
     orbit diagram; `"exponent"`, the leading exponent of each attractor; or `"hysteresis"`, the sweeps up and
     down. `log` scales the state's or the period's axis.
 
-    A diagram in two parameters has one picture: its curves and points over the regime map.
+    A diagram in two parameters has one picture: its curves and points over the regime map. The other
+    arguments are as in `plot_map`.
     """
+    looks = Looks(title, legend, xlim, ylim, width, colors)
     if isinstance(diagram, BifurcationSet):
         if state or kind != "branches" or log:
             raise BifsweepError(
                 "plot_diagram: `state`, `kind` and `log` are for diagrams in one parameter. Leave them out."
             )
-        draw_set(ax := given_or_new(ax, (9.0, 5.0)), diagram)
+        with looks.axes(ax, (9.0, 5.0)) as ax:
+            draw_set(ax, diagram, looks.colours)
         return ax
     if not isinstance(diagram, Diagram):
         raise BifsweepError(
@@ -69,23 +80,39 @@ def plot_diagram(
     if kind not in KINDS:
         raise BifsweepError(f"kind: unknown kind {kind!r}. {suggest(str(kind), KINDS)}")
     state = check_states(diagram._family.model.states, [state] if state else [])[0]
-    ax = given_or_new(ax)
-    _finish(diagram, ax, _draw(diagram, ax, kind, state, log), None)
+    diagram = _in_colours(diagram, looks)
+    with looks.axes(ax) as ax:
+        _finish(diagram, ax, _draw(diagram, ax, kind, state, log))
     return ax
 
 
-def set_figure(found: BifurcationSet, title: str | None) -> Figure:
+def _in_colours(diagram: Diagram, looks: Looks) -> Diagram:
+    if looks.colours:
+        diagram = copy(diagram)
+        diagram._colours = looks.colours
+    return diagram
+
+
+def picture_of(found: Diagram | BifurcationSet) -> bytes:
+    """As a notebook shows it."""
+    return as_png(diagram_figure(found) if isinstance(found, Diagram) else set_figure(found))
+
+
+def set_figure(found: BifurcationSet, looks: Looks = PLAIN) -> Figure:
     figure = new_figure(6.2, 5.2)
-    draw_set(ax := figure.subplots(), found)
-    if title is not None:
-        ax.set_title(words.plain(title), loc="left", fontsize="medium")
-    return figure
+    draw_set(figure.subplots(), found, looks.colours)
+    return looks.finish(figure)
 
 
 def diagram_figure(
-    diagram: Diagram, kinds: Sequence[str], states: Sequence[str], log: bool, title: str | None
+    diagram: Diagram,
+    kinds: Sequence[str] = (),
+    states: Sequence[str] = (),
+    log: bool = False,
+    looks: Looks = PLAIN,
 ) -> Figure:
     """A panel for each kind and state. By default branches, and peaks if cycles double or turn chaotic."""
+    diagram = _in_colours(diagram, looks)
     shown = list(states or diagram._family.model.states[:MOST_PANELS])
     panels = [
         (kind, state) for kind in kinds or ["branches"] for state in shown[: 1 if kind == "period" else None]
@@ -104,18 +131,18 @@ def diagram_figure(
     for ax, (kind, state) in zip(axes[:, 0], panels, strict=True):
         legend |= _draw(diagram, ax, kind, state, log)
         ax.label_outer()
-    _finish(diagram, axes[0, 0], legend, title)
+    _finish(diagram, axes[0, 0], legend)
     figure.align_ylabels()
-    return figure
+    return looks.finish(figure)
 
 
 def _draw(diagram: Diagram, ax: Axes, kind: str, state: str, log: bool) -> Legend:
-    Axis(diagram._name, diagram._values, diagram._log).apply(ax, "x")
+    Axis(diagram._name, diagram._values, diagram._log).apply(ax, "x", diagram._family.model)
     ax.set_xlim(*diagram._values[[0, -1]])
     if log and kind != "exponent":
         ax.set_yscale("log", nonpositive="mask")
-    labels = {"peaks": f"peaks of {words.short(state)}", "exponent": "exponent", "period": "period"}
-    ax.set_ylabel(words.plain(labels.get(kind, words.short(state))))
+    labels = {"peaks": f"peaks of {state}", "exponent": "exponent", "period": "period"}
+    ax.set_ylabel(words.label(diagram._family.model, labels.get(kind, state)))
     draw = dict(zip(KINDS, (_branches, _periods, _peaks, _exponent, _hysteresis), strict=True))[kind]
     legend = draw(diagram, ax, diagram._family.model.states.index(state))
     for event in chief_events(diagram._special_points):
@@ -123,12 +150,10 @@ def _draw(diagram: Diagram, ax: Axes, kind: str, state: str, log: bool) -> Legen
     return legend
 
 
-def _finish(diagram: Diagram, ax: Axes, legend: Legend, title: str | None) -> None:
-    height = name_borders(ax, diagram._special_points)
-    title = (
-        words.title(diagram._family.model, changed_parameters(diagram._recipe)) if title is None else title
-    )
-    ax.set_title(words.plain(title), loc="left", fontsize="medium", pad=6 + height)
+def _finish(diagram: Diagram, ax: Axes, legend: Legend) -> None:
+    name_borders(ax, diagram._special_points)
+    title = words.title(diagram._family.model, changed_parameters(diagram._recipe))
+    ax.set_title(words.plain(title), fontsize="medium")
     show_legend(ax, legend)
 
 
@@ -143,14 +168,15 @@ def _style(diagram: Diagram, regime: int, survives: Bools) -> tuple[str, str]:
         alive, model = diagram._family.names(survives), diagram._family.model
         name = words.short(model._equilibrium_name(frozenset(alive)) or "equilibrium")
         label = (
-            f"{name}: {words.short(', '.join(alive)) or 'none'} present"
+            f"{name}: {words.short(', '.join(words.state_names(model, alive)[0])) or 'none'} present"
             if diagram._family.populations.any()
             else name
         )
     dark = {Regime.EQUILIBRIUM: Regime.PERIODIC, Regime.EXTINCTION: Regime.DIVERGED}.get(
         Regime(regime), regime
     )
-    return label, palette.colour(diagram._family.model, Kind(Regime(dark), lost))
+    chosen = words.chosen_colour(diagram._colours, diagram._family.model, Kind(Regime(regime), lost), label)
+    return label, chosen or palette.colour(diagram._family.model, Kind(Regime(dark), lost))
 
 
 def _branches(diagram: Diagram, ax: Axes, state: int) -> Legend:

@@ -17,8 +17,8 @@ LABELS = ("regime", "survives", "reason")
 class Kinds:
     """Numbers the kinds in the order in which they turn up."""
 
-    def __init__(self, recipe: Recipe) -> None:
-        self.recipe, self.model = recipe, recipe.model
+    def __init__(self, recipe: Recipe, colours: Mapping[str, str] | None = None) -> None:
+        self.recipe, self.model, self._chosen = recipe, recipe.model, colours or {}
         self._numbers: dict[Kind, int] = {}
 
     def number(self, runs: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -42,6 +42,9 @@ class Kinds:
         """An unstable state has stripes of white and the colour that it would have if it attracted."""
         stable = sorted({Kind(kind.regime, kind.lost) for kind in self.seen}, key=legend_order)
         colours = dict(zip(stable, palette.colours(self.model, stable), strict=True))
+        for kind in stable if self._chosen else ():
+            own = words.chosen_colour(self._chosen, self.model, kind, words.describe(self.recipe, kind))
+            colours[kind] = own or colours[kind]
         entries = []
         for kind in self.seen:
             shown = ("#ffffff",) * kind.unstable + (colours[Kind(kind.regime, kind.lost)],)

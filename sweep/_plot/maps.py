@@ -9,16 +9,17 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, LogNorm, Normalize, TwoSlopeNorm, to_rgba_array
+from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize, TwoSlopeNorm, to_rgba_array
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from bifsweep._errors import BifsweepError
-from bifsweep._plot import legend, palette, raster
-from bifsweep._plot.figures import given_or_new
+from bifsweep._plot import palette, raster
 from bifsweep._plot.layers import Categories, Entry, Layer, Quantity
+from bifsweep._plot.legend import NUMBER_OF, Legend, chosen, draw_legend
+from bifsweep._plot.looks import PLAIN, Limits, Looks
 from bifsweep._plot.variables import make_layer
 from bifsweep._plot.view import View, make_view
-from bifsweep._plot.words import plain
+from bifsweep._plot.words import label, plain
 
 # The darker grey is for scales that are pale in the middle.
 NO_VALUE, NO_SIGNED_VALUE = "#e2e2e2", "#8c8c8c"
@@ -38,12 +39,22 @@ def plot_map(
     borders: bool = False,
     zero: str | Sequence[str] = (),
     ax: Axes | None = None,
+    title: str | None = None,
+    legend: str | bool = True,
+    xlim: Limits | None = None,
+    ylim: Limits | None = None,
+    width: float | None = None,
+    colors: Mapping[str, Any] | None = None,
+    cmap: str | Colormap | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
 ) -> Axes:
     """Draw a result over two of its axes or sample columns, and return the Matplotlib axes.
 
     By default the colours show regime and survivors, stripes show coexisting attractors, and a sweep over
-    starts shows its basins. With `variable` it is a heat map of that variable, of `"amplitude"` or of
-    `"coexisting"`; `state` chooses among the states (default: the first), and `log` scales the colours.
+    starts shows its basins. With `variable` it is a heat map of that variable, of an output, of an expression
+    in the parameters, of `"amplitude"` or of `"coexisting"`; `state` chooses among the states (default: the
+    first), and `log` scales the colours.
 
     `x` and `y` default to the first two axes. Each further axis is cut at the value nearest to that in `at`,
     or else to the model's own. Unless `mark_level` is false, dots mark the cells where a survivor dips below
@@ -51,16 +62,23 @@ def plot_map(
 
     `borders` draws the borders as named curves, which takes further runs. `zero` is an expression in the
     parameters, or several, whose zero line is drawn; of `"a < b"` it is the line where the sides are equal.
+
+    `title` replaces the model's name. `legend` is `False`, `"right"`, `"below"`, or a place inside such as
+    `"upper left"`; by default it goes below a narrow picture. `xlim` and `ylim` are the ends of the axes.
+    `width` makes a new figure of so many inches with 8-point lettering, as for a journal's column.
+    `colors` replaces colours, by a legend's text, a regime or an equilibrium's name, as in
+    `{"periodic": "tab:red"}`. `cmap`, `vmin` and `vmax` set the scale of a heat map.
     """
-    view = make_view(ds, (x, y), at)
+    looks = Looks(title, legend, xlim, ylim, width, colors, cmap, vmin, vmax)
+    view = make_view(ds, (x, y), at, colours=looks.colours)
     layer = make_layer(view, variable, state, mark_level=mark_level)
     if log:
         check_log(layer)
     draw_lines = lines_over(view, borders, zero)
-    ax = given_or_new(ax)
-    frame(ax, layer.view)
-    draw_layer(ax, layer, log=log)
-    draw_lines(ax)
+    with looks.axes(ax) as ax:
+        frame(ax, layer.view)
+        draw_layer(ax, layer, log=log, looks=looks)
+        draw_lines(ax)
     return ax
 
 
@@ -82,18 +100,18 @@ def check_log(layer: Layer) -> None:
 
 def frame(ax: Axes, view: View) -> None:
     """Set the title, labels, scales and limits."""
-    ax.set_title(plain(view.title), loc="left", fontsize="medium")
+    ax.set_title(plain(view.title), fontsize="medium")
     for which, axis in zip("xy", view.axes, strict=False):
-        axis.apply(ax, which)
+        axis.apply(ax, which, view.recipe.model)
         if not view.scattered:
             ax.set(**{f"{which}lim": axis.edges[[0, -1]]})
 
 
-def draw_layer(ax: Axes, layer: Layer, *, log: bool = False) -> None:
+def draw_layer(ax: Axes, layer: Layer, *, log: bool = False, looks: Looks = PLAIN) -> None:
     if isinstance(layer, Categories):
         draw_categories(ax, layer)
     else:
-        _draw_quantity(ax, layer, log)
+        _draw_quantity(ax, layer, log, looks)
 
 
 def draw_categories(
@@ -102,8 +120,10 @@ def draw_categories(
     *,
     fine: int = raster.FINE,
     columns: int = 2,
-    further: legend.Legend | None = None,
+    further: Legend | None = None,
+    pale: float = 1.0,
 ) -> None:
+    """`pale` is the strength of the colours, for a map that is only a background."""
     areas = np.bincount(layer.index.ravel())
     # Without this note, a reader would search the map for a colour that only a few pixels have.
     entries = [
@@ -112,15 +132,19 @@ def draw_categories(
         else entry
         for entry, area in zip(layer.entries, areas, strict=True)
     ]
-    listed = legend.chosen(entries, areas, columns)
+    layer = replace(layer, entries=entries)
+    listed = chosen(entries, areas, columns)
     crowded = palette.too_close([colour for entry in layer.entries for colour in entry.colours])
+    if pale < 1:
+        entries = [replace(e, colours=tuple(palette.paler(c, pale) for c in e.colours)) for e in entries]
+        layer = replace(layer, entries=entries)
     if layer.view.scattered:
         _scatter_categories(ax, layer, listed if crowded else [])
     else:
         raster.show(ax, layer.view, raster.paint(layer, outlined=crowded, fine=fine))
         if crowded:
             raster.number_regions(ax, layer, listed)
-    legend.draw_legend(
+    draw_legend(
         ax,
         [entries[i] for i in listed],
         numbered=crowded,
@@ -143,18 +167,22 @@ def _scatter_categories(ax: Axes, layer: Categories, numbered: list[int]) -> Non
     for number, entry in enumerate(numbered, 1):
         members = np.flatnonzero(layer.index == entry)
         central = members[np.argsort(x[members])[len(members) // 2]]
-        ax.annotate(str(number), (x[central], y[central]), size="x-small", ha="center", va="center")
+        gid = NUMBER_OF + layer.entries[entry].label
+        ax.annotate(str(number), (x[central], y[central]), size="x-small", ha="center", va="center", gid=gid)
 
 
 def _points(count: int) -> dict[str, Any]:
     return {"s": float(np.clip(25_000 / count, 1, 36)), "rasterized": count > 2000}
 
 
-def _draw_quantity(ax: Axes, layer: Quantity, log: bool) -> None:
+def _draw_quantity(ax: Axes, layer: Quantity, log: bool, looks: Looks) -> None:
     view = layer.view
     values = np.where(layer.values > 0, layer.values, np.nan) if log else layer.values
     known = values[np.isfinite(values)]
     scale = _colour_scale(known, log, signed=layer.label.startswith(("exponent", "spectrum")))
+    if looks.vmin is not None or looks.vmax is not None:
+        scale = _between(scale, looks.vmin, looks.vmax)
+    scale.set_cmap(looks.cmap or scale.cmap)
     grey = NO_SIGNED_VALUE if isinstance(scale.norm, TwoSlopeNorm) else NO_VALUE
     colours: dict[str, Any] = {"cmap": scale.cmap.with_extremes(bad=grey), "norm": scale.norm}
     if view.scattered:
@@ -170,7 +198,7 @@ def _draw_quantity(ax: Axes, layer: Quantity, log: bool) -> None:
         below, above = known.min() < scale.norm.vmin, known.max() > scale.norm.vmax
         extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
         bar = ax.figure.colorbar(scale, cax=ax.inset_axes((1.03, 0, 0.04, 1)), extend=extend)
-        bar.set_label(plain(layer.label))
+        bar.set_label(label(view.recipe.model, layer.label))
         if isinstance(scale.norm, TwoSlopeNorm):
             ticks = MaxNLocator(3)
             ends = (scale.norm.vmin or 0.0, scale.norm.vmax or 0.0)
@@ -186,7 +214,20 @@ def _draw_quantity(ax: Axes, layer: Quantity, log: bool) -> None:
     gaps = [Entry("no value", (grey,))] * bool((np.isnan(values) & ~layer.pending).any())
     gaps += [Entry("pending", palette.PENDING_STRIPES)] * bool(layer.pending.any())
     if gaps:
-        legend.draw_legend(ax, gaps, loc="lower right", bbox_to_anchor=(1, 1.01), ncols=2)
+        draw_legend(ax, gaps, aside=True)
+
+
+def _between(scale: ScalarMappable, low: float | None, high: float | None) -> ScalarMappable:
+    own_low, own_high = scale.get_clim()
+    low, high = own_low if low is None else low, own_high if high is None else high
+    if low >= high or (isinstance(scale.norm, LogNorm) and low <= 0):
+        raise BifsweepError(
+            f"vmin and vmax: this scale cannot run from {low:g} to {high:g}. Choose other ends."
+        )
+    if isinstance(scale.norm, TwoSlopeNorm) and not low < 0 < high:
+        return ScalarMappable(Normalize(low, high), "viridis")
+    scale.set_clim(low, high)
+    return scale
 
 
 def _colour_scale(known: np.ndarray, log: bool, *, signed: bool) -> ScalarMappable:

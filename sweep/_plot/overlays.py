@@ -2,22 +2,25 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from contourpy import contour_generator
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
+from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 
 from bifsweep._attractors.attractors import labelled_recipe
 from bifsweep._bifurcations.chains import cells_of, chains
 from bifsweep._bifurcations.conditions import condition
 from bifsweep._bifurcations.map_borders import NamedCurve, Plane, named_curves
-from bifsweep._continuation.events import BASIN, UNKNOWN
+from bifsweep._continuation.events import BASIN, UNKNOWN, name_of
 from bifsweep._engine.arrays import Floats
 from bifsweep._errors import BifsweepError
 from bifsweep._plot import words
-from bifsweep._plot.border_marks import name_of
+from bifsweep._plot.figures import BeforeDrawing
 from bifsweep._plot.palette import INK
 from bifsweep._plot.view import View
 
@@ -25,8 +28,10 @@ MOST_STARTS = 4
 # Cells that are searched for borders, and points a side at which an expression is evaluated.
 _MOST_CELLS, _SAMPLES = 400**2, 500
 _ZERO_COLOUR = "#c1121f"
-# As shares of the picture: the shortest line that is named, and the room that a name keeps around it.
-_SHORTEST_NAMED, _ROOM = 0.12, 0.09
+# The shortest line that is named, as a share of the picture.
+_SHORTEST_NAMED = 0.12
+
+_Spot = dict[str, Any]
 
 
 class Overlay:
@@ -39,25 +44,23 @@ class Overlay:
         self.curves = _curves(view) if borders else []
 
     def draw(self, ax: Axes) -> None:
-        taken: list[Floats] = []
+        names: list[tuple[Text, list[_Spot]]] = []
         for text, lines in self.zeros:
             for line in lines:
                 _draw_line(ax, line, text, color=_ZERO_COLOUR, ls=(0, (5, 2.5)), lw=1.3, zorder=4)
             if lines:
                 label = words.short(text if any(sign in text for sign in "<>=≤≥") else f"{text} = 0")
-                self._name(ax, max(lines, key=len), label, _ZERO_COLOUR, taken)
+                names.append(self._name(ax, max(lines, key=len), label, _ZERO_COLOUR))
         named = set()
         for curve in sorted(self.curves, key=lambda curve: -self._lengths(curve.points)[-1]):
             dashes = {BASIN: (0, (1.2, 1.6)), UNKNOWN: "-"}.get(curve.kind, "-")
             width = 0.5 if curve.kind == UNKNOWN else 1.2
             _draw_line(ax, curve.points, curve.kind, color=INK, ls=dashes, lw=width, zorder=3)
             long = self._lengths(curve.points)[-1] > _SHORTEST_NAMED * (3 if curve.kind in named else 1)
-            if (
-                long
-                and curve.kind != UNKNOWN
-                and self._name(ax, curve.points, name_of(curve.kind), INK, taken)
-            ):
+            if long and curve.kind != UNKNOWN:
+                names.append(self._name(ax, curve.points, name_of(curve.kind), INK))
                 named.add(curve.kind)
+        BeforeDrawing(ax, partial(_keep_apart, names))
 
     def _shares(self, points: Floats) -> Floats:
         """Points as shares of the picture's width and height."""
@@ -72,37 +75,52 @@ class Overlay:
     def _lengths(self, points: Floats) -> Floats:
         return np.append(0.0, np.linalg.norm(np.diff(self._shares(points), axis=0), axis=1).cumsum())
 
-    def _name(self, ax: Axes, points: Floats, text: str, colour: str, taken: list[Floats]) -> bool:
-        """Write along the line, as near to its middle as the other names leave room."""
-        lengths = self._lengths(points)
-        for share in (0.5, 0.25, 0.75, 0.12, 0.88):
+    def _name(self, ax: Axes, points: Floats, text: str, colour: str) -> tuple[Text, list[_Spot]]:
+        """A text along the line, and the spots that it may take, from the line's middle outward."""
+        lengths, spots = self._lengths(points), []
+        for share in (0.5, 0.25, 0.75, 0.37, 0.63, 0.12, 0.88):
             marks = lengths[-1] * share + np.array([0.0, -0.03, 0.03])
             here, before, after = np.column_stack([np.interp(marks, lengths, column) for column in points.T])
             place = self._shares(here[None])[0]
-            if any(np.linalg.norm(place - other) < 2 * _ROOM for other in taken):
-                continue
-            taken.append(place)
             dx, dy = (after - before) * (1 if after[0] >= before[0] else -1)
-            # An empty line keeps the name off the curve; next to the left or top edge, on the inner side.
+            # Next to the left or top edge, it goes on the inner side.
             beneath = (place[0] < 0.05 and dy > 0) or place[1] > 0.95
-            ax.text(
-                here[0],
-                here[1],
-                words.plain(f"\n{text}" if beneath else f"{text}\n"),
-                color=colour,
-                fontsize="x-small",
-                ha="center",
-                va="center",
-                linespacing=1.5,
-                rotation=np.degrees(np.arctan2(dy, dx)),
-                rotation_mode="anchor",
-                transform_rotates_text=True,
-                path_effects=[withStroke(linewidth=2, foreground="white")],
-                clip_on=True,
-                zorder=5,
+            spots.append(
+                {
+                    "position": tuple(here),
+                    "rotation": np.degrees(np.arctan2(dy, dx)),
+                    "va": "top" if beneath else "bottom",
+                }
             )
-            return True
-        return False
+        name = ax.text(
+            0,
+            0,
+            words.plain(text),
+            color=colour,
+            fontsize=7,
+            ha="center",
+            rotation_mode="anchor",
+            transform_rotates_text=True,
+            path_effects=[withStroke(linewidth=2, foreground="white")],
+            clip_on=True,
+            zorder=5,
+        )
+        name.set(**spots[0])
+        return name, spots
+
+
+def _keep_apart(names: list[tuple[Text, list[_Spot]]], ax: Axes, renderer: Any) -> None:
+    """Each name takes its first spot that lies inside the axes and clear of the others, or is left out."""
+    taken: list[Bbox] = []
+    for name, spots in names:
+        for spot in spots:
+            name.set(visible=True, **spot)
+            box = name.get_window_extent(renderer)
+            if ax.bbox.padded(2).count_contains(box.corners()) == 4 and not box.count_overlaps(taken):
+                taken.append(box)
+                break
+        else:
+            name.set_visible(False)
 
 
 def _draw_line(ax: Axes, points: Floats, name: str, **style: Any) -> None:

@@ -16,7 +16,7 @@ from itertools import combinations
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
 
 from bifsweep._engine.outcomes import Regime
 from bifsweep._plot.vision import appearance, contrast
@@ -57,8 +57,8 @@ PAIRS = (
     ("#89f7c6", "#714034"),
     ("#dfeb59", "#d34ca2"),
 )
-ALL_SURVIVE = {Regime.CHAOTIC: "#50104a", Regime.QUASIPERIODIC: "#e76ec8", Regime.HETEROCLINIC: "#3939e0"}
-_LIGHTNESS = {Regime.EQUILIBRIUM: (0.52, 0.85), Regime.PERIODIC: (0.25, 0.5)}
+ALL_SURVIVE = {Regime.CHAOTIC: "#9957ff", Regime.QUASIPERIODIC: "#e76ec8", Regime.HETEROCLINIC: "#3939e0"}
+_LIGHTNESS = {Regime.EQUILIBRIUM: (0.52, 0.85), Regime.PERIODIC: (0.25, 0.5), Regime.CHAOTIC: (0.5, 0.62)}
 
 
 class Kind(NamedTuple):
@@ -123,6 +123,10 @@ def too_close(shown: Sequence[str]) -> bool:
         return len(different) >= 2
     looks = appearance(different)
     return bool(contrast(looks, looks)[np.triu_indices(len(different), 1)].min() < CLEAR)
+
+
+def paler(colour: str, strength: float) -> str:
+    return to_hex(tuple(1 - strength * (1 - np.array(to_rgb(colour)))))
 
 
 def is_dark(shown: Sequence[str] | np.ndarray) -> np.ndarray:

@@ -1,6 +1,8 @@
 """Along one axis: the equilibrium of a state, or its range over the attractor."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,15 +12,17 @@ from matplotlib.patheffects import Normal, Stroke
 
 from bifsweep._attractors.attractors import find, identify, labelled_recipe
 from bifsweep._engine.outcomes import Regime
+from bifsweep._engine.settings import ends_of
 from bifsweep._errors import BifsweepError, suggest
-from bifsweep._plot import legend, palette
-from bifsweep._plot.figures import given_or_new
+from bifsweep._plot import palette
 from bifsweep._plot.kinds import Kinds, labels, legend_order
 from bifsweep._plot.layers import Categories, Entry, Layer
+from bifsweep._plot.legend import NUMBER_OF, chosen, draw_legend
+from bifsweep._plot.looks import Limits, Looks
 from bifsweep._plot.maps import check_log, frame
 from bifsweep._plot.variables import make_layer
 from bifsweep._plot.view import MOST_HELD, View, make_view
-from bifsweep._plot.words import plain, short
+from bifsweep._plot.words import label, one_start, plain
 
 MOST_CELLS = 5000
 
@@ -32,26 +36,34 @@ def plot_ranges(
     at: Mapping[str, float] | None = None,
     log: bool = False,
     ax: Axes | None = None,
+    title: str | None = None,
+    legend: str | bool = True,
+    xlim: Limits | None = None,
+    ylim: Limits | None = None,
+    width: float | None = None,
+    colors: Mapping[str, Any] | None = None,
 ) -> Axes:
     """Draw one state (default: the first) along one axis of a result, and return the Matplotlib axes.
 
     An equilibrium is a line, and any other attractor a band from its minimum to its maximum, in the colours
     of the regime map. With several starts, every attractor is drawn. With `variable`, such as `"period"`,
-    that is drawn instead. `x` and `at` choose the axis and the slice as in `plot_map`.
+    that is drawn instead, and an output has its mean inside its range. The other arguments are as in
+    `plot_map`.
     """
-    view = make_view(ds, (x,), at, most=MOST_CELLS)
+    looks = Looks(title, legend, xlim, ylim, width, colors)
+    view = make_view(ds, (x,), at, most=MOST_CELLS, colours=looks.colours)
     if variable not in (None, "regime") or "regime" not in ds:
         layer = make_layer(view, variable, state)
         if log:
             check_log(layer)
-        ax = given_or_new(ax)
-        draw_curve(ax, layer, log=log)
+        with looks.axes(ax) as ax:
+            draw_curve(ax, layer, variable, log=log)
         return ax
     state = check_states(view.recipe.model.states, [state] if state else [])[0]
     ranges = Ranges(view)
-    ax = given_or_new(ax)
-    ranges.draw(ax, state, log=log)
-    ranges.draw_legend(ax)
+    with looks.axes(ax) as ax:
+        ranges.draw(ax, state, log=log)
+        ranges.draw_legend(ax)
     return ax
 
 
@@ -73,7 +85,7 @@ class Ranges:
             MOST_HELD // (len(recipe.initial) * view.ds.sizes.get("start", 1) ** len(pooled))
         )
         self.found = found = find(view.ds, recipe, pooled)
-        kinds = Kinds(recipe)
+        kinds = Kinds(recipe, view.colours)
         kind = kinds.number(found.values)
         branch = identify(found, view.ds, recipe)
         order = np.lexsort((found.cell, branch))
@@ -90,7 +102,7 @@ class Ranges:
         self.shades = kinds.number({name: values[self.empty] for name, values in first.items()})
         self.kinds, self.entries = kinds.seen, kinds.entries()
         self.areas = np.bincount(np.concatenate([kind, self.shades]))
-        self.listed = legend.chosen(self.entries, self.areas)
+        self.listed = chosen(self.entries, self.areas)
         self.listed.sort(key=lambda i: legend_order(self.kinds[i]))
         self.crowded = palette.too_close([entry.colours[-1] for entry in self.entries])
 
@@ -126,7 +138,7 @@ class Ranges:
         if self.crowded:
             self._number(ax, high)
         ax.autoscale_view(scalex=False)
-        ax.set_ylabel(plain(short(state)))
+        ax.set_ylabel(label(self.view.recipe.model, state))
 
     def _number(self, ax: Axes, high: np.ndarray) -> None:
         longest = dict(sorted(self.stretches, key=lambda stretch: len(stretch[1])))
@@ -135,12 +147,24 @@ class Ranges:
                 row = longest[kind][len(longest[kind]) // 2]
                 place = (self.view.axes[0].values[self.found.cell[row]], high[row])
                 ax.annotate(
-                    str(number), place, (0, 3), textcoords="offset points", ha="center", size="x-small"
+                    str(number),
+                    place,
+                    (0, 3),
+                    textcoords="offset points",
+                    ha="center",
+                    size="x-small",
+                    gid=NUMBER_OF + self.entries[kind].label,
                 )
 
     def draw_legend(self, ax: Axes) -> None:
         entries = [self.entries[i] for i in self.listed]
-        legend.draw_legend(ax, entries, numbered=self.crowded, omitted=len(self.entries) - len(entries))
+        draw_legend(
+            ax,
+            entries,
+            numbered=self.crowded,
+            omitted=len(self.entries) - len(entries),
+            heading=one_start(self.view.recipe, self.view.ds),
+        )
 
 
 def shade(ax: Axes, view: View, cells: np.ndarray, entry: Entry) -> None:
@@ -161,7 +185,7 @@ def shade(ax: Axes, view: View, cells: np.ndarray, entry: Entry) -> None:
     ax.add_collection(boxes, autolim=False)
 
 
-def draw_curve(ax: Axes, layer: Layer, *, log: bool = False) -> None:
+def draw_curve(ax: Axes, layer: Layer, variable: str | None = None, *, log: bool = False) -> None:
     """One variable along the axis."""
     view = layer.view
     frame(ax, view)
@@ -172,11 +196,22 @@ def draw_curve(ax: Axes, layer: Layer, *, log: bool = False) -> None:
         return
     # Points, because a line would bridge the jumps between attractors.
     size = float(np.clip(600 / len(layer.values), 2, 7))
-    ax.plot(view.axes[0].values, layer.values, ".", ms=size, color=palette.LINES[0])
+    points = ax.plot(view.axes[0].values, layer.values, ".", ms=size, color=palette.LINES[0])[0]
+    symbols: dict[str, Any] = {}
+    if (
+        variable
+        and variable in (view.recipe.settings.outputs or ())
+        and set(ends := ends_of(variable)) <= set(view.ds)
+    ):
+        low, high = (view.read(view.ds, end).repeat(2) for end in ends)
+        band = ax.fill_between(
+            view.axes[0].edges.repeat(2)[1:-1], low, high, color=palette.LINES[0], alpha=0.25, lw=0
+        )
+        symbols, layer = {"time average": points, "range": band}, replace(layer, label=variable)
     if log:
         ax.set_yscale("log", nonpositive="mask")
-    ax.set_ylabel(plain(layer.label))
-    if layer.pending.any():
-        entry = Entry("pending (not computed yet)", palette.PENDING_STRIPES)
+    ax.set_ylabel(label(view.recipe.model, layer.label))
+    entries = [Entry("pending (not computed yet)", palette.PENDING_STRIPES)] * bool(layer.pending.any())
+    for entry in entries:
         shade(ax, view, np.flatnonzero(layer.pending), entry)
-        legend.draw_legend(ax, [entry])
+    draw_legend(ax, entries, further=symbols)

@@ -10,7 +10,7 @@ from matplotlib.image import AxesImage
 from bifsweep._plot import palette
 from bifsweep._plot.axis import FromEven
 from bifsweep._plot.layers import Categories
-from bifsweep._plot.legend import MOST_STRIPES
+from bifsweep._plot.legend import MOST_STRIPES, NUMBER_OF
 from bifsweep._plot.view import View
 
 # Stripes, dots and outlines need pixels smaller than the cells of a coarse grid.
@@ -99,4 +99,4 @@ def number_regions(ax: Axes, layer: Categories, listed: list[int]) -> None:
         )
         ink = "white" if palette.is_dark(layer.entries[entry].colours[:1])[0] else palette.INK
         style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": "x-small", "clip_on": True}
-        ax.text(x, y, str(number), color=ink, **style)
+        ax.text(x, y, str(number), color=ink, gid=NUMBER_OF + layer.entries[entry].label, **style)

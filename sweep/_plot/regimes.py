@@ -34,9 +34,9 @@ def regime_layer(view: View, *, mark_level: bool = True) -> Categories:
         try:
             layer = basin_layer(view)
         except TooManyAttractors:
-            layer = replace(_kinds(view), heading="too many attractors to colour each")
+            layer = replace(kind_layer(view), heading="too many attractors to colour each")
     else:
-        layer = _kinds(view)
+        layer = replace(kind_layer(view), heading=words.one_start(view.recipe, ds))
     return _mark_level(layer) if mark_level and "below_level" in ds else layer
 
 
@@ -48,8 +48,8 @@ def _ordered(view: View, index: np.ndarray, entries: Sequence[Entry], keys: Sequ
     return Categories(view, place[index].reshape(view.shape), [entries[i] for i in order])
 
 
-def _kinds(view: View) -> Categories:
-    kinds = Kinds(view.recipe)
+def kind_layer(view: View) -> Categories:
+    kinds = Kinds(view.recipe, view.colours)
     parts = [
         kinds.number(labels(band, view.dims))
         for band in bands(view.ds[[name for name in LABELS if name in view.ds]], view.dims)
@@ -58,7 +58,7 @@ def _kinds(view: View) -> Categories:
 
 
 def _coexistence(view: View) -> Categories:
-    kinds = Kinds(view.recipe)
+    kinds = Kinds(view.recipe, view.colours)
     mixtures: dict[tuple[int, ...], int] = {}
     parts = []
     for band in bands(view.ds[list(NEEDED)].transpose(*view.dims, ...), view.dims):

@@ -81,7 +81,12 @@ def evidence(recipe: Recipe, cell: xr.Dataset) -> list[str]:
     values = {"minimum": cell["minimum"].values, "maximum": cell["maximum"].values, "reason": np.array(0)}
     alive = np.flatnonzero(cell["survives"].values & np.isfinite(values["minimum"])).tolist()
     where = words.locate(recipe.model, values, alive[:5], 4) + ", …" * (len(alive) > 5)
-    return list(filter(None, [", ".join(facts), where, EXPLANATIONS[reason] if reason else ""]))
+    means = {f"mean {name}": float(cell[name]) for name in recipe.settings.outputs or () if name in cell}
+    return list(
+        filter(
+            None, [", ".join(facts), where, words.assignments(means), EXPLANATIONS[reason] if reason else ""]
+        )
+    )
 
 
 def follow(recipe: Recipe, cell: xr.Dataset) -> xr.Dataset:
@@ -107,6 +112,7 @@ def _simulate(recipe: Recipe, cell: xr.Dataset, end: float) -> xr.Dataset:
             t_end=end,
             params=dict(zip(recipe.parameters, parameters, strict=True)),
             initial=dict(zip(recipe.initial, start, strict=True)),
+            outputs=recipe.settings.outputs,
             method=recipe.settings.method,
             rtol=recipe.settings.rtol,
             dt=recipe.settings.dt,

@@ -1,6 +1,6 @@
 """One run: its time series and its phase portrait."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from bifsweep._errors import BifsweepError
-from bifsweep._plot.figures import given_or_new
+from bifsweep._plot.legend import draw_legend
+from bifsweep._plot.looks import Limits, Looks
 from bifsweep._plot.palette import INK, LINES
 from bifsweep._plot.ranges import check_states
 from bifsweep._plot.view import recipe_of
-from bifsweep._plot.words import plain, short
+from bifsweep._plot.words import label, plain, short, state_names
 
 DASHES = ("-", "--", ":", "-.")
 MOST_IN_LEGEND = len(LINES) * len(DASHES)
@@ -23,56 +24,93 @@ POINTS_A_PIECE = 20_000
 
 
 def plot_series(
-    ds: xr.Dataset, states: str | Sequence[str] | None = None, *, log: bool = False, ax: Axes | None = None
+    ds: xr.Dataset,
+    states: str | Sequence[str] | None = None,
+    *,
+    log: bool = False,
+    ax: Axes | None = None,
+    title: str | None = None,
+    legend: str | bool = True,
+    xlim: Limits | None = None,
+    ylim: Limits | None = None,
+    width: float | None = None,
+    colors: Mapping[str, Any] | None = None,
 ) -> Axes:
-    """Draw states (default: all) of a result of `simulate` against time, and return the Matplotlib axes."""
-    known = states_of(ds)
-    names = check_states(known, [states] if isinstance(states, str) else list(states or ()))
-    ax = given_or_new(ax)
-    lines = []
+    """Draw states and outputs (default: all) of a result of `simulate` against time, and return the axes.
+
+    `colors` has a colour for any of their names. The other arguments are as in `plot_map`.
+    """
+    looks = Looks(title, legend, xlim, ylim, width, colors)
+    names = check_states(states_of(ds), [states] if isinstance(states, str) else list(states or ()))
+    with looks.axes(ax) as ax:
+        _draw_series(ax, ds, names, log, looks.colours)
+    return ax
+
+
+def _draw_series(
+    ax: Axes, ds: xr.Dataset, names: Sequence[str], log: bool, colours: Mapping[str, str]
+) -> None:
+    known, model = states_of(ds), recipe_of(ds).model if "model" in ds.attrs else None
+    # A few states tell apart by colour, and many by their group.
+    groups = model.groups if model and len(names) > len(LINES) else {}
+    keys = {name: name for name in known} | {name: group for group in groups for name in groups[group]}
+    order, symbols = list(dict.fromkeys(keys.values())), dict[str, Any]()
     for name in names:
-        number = known.index(name)
+        key, number = keys[name], order.index(keys[name])
         dashes = DASHES[number // len(LINES) % len(DASHES)] if len(names) > 1 else "-"
+        colour = colours.get(name) or colours.get(key, LINES[number % len(LINES)])
+        text = state_names(model, [key])[0][0] if model else short(key)
         t, values = _outline(*_broken(ds, ds["t"].values, name))
-        lines += ax.plot(t, values, color=LINES[number % len(LINES)], ls=dashes, lw=1.1, label=plain(name))
+        (line,) = ax.plot(
+            t, values, color=colour, ls=dashes, lw=1.1, label="_" * (text in symbols) + plain(text)
+        )
+        symbols.setdefault(text, line)
     if log and any((ds[name].values > 0).any() for name in names):
         ax.set_yscale("log", nonpositive="mask")
     ax.set_xlabel("t")
     ax.margins(x=0)
     if len(names) == 1:
-        ax.set_ylabel(plain(short(names[0])))
-    elif len(names) <= MOST_IN_LEGEND:
-        place: dict[str, Any] = {
-            "loc": "upper left",
-            "bbox_to_anchor": (1.01, 1),
-            "ncols": 1 + (len(names) > 14),
-        }
-        legend = ax.legend(
-            lines, ["-"] * len(lines), frameon=False, fontsize="small", borderaxespad=0, **place
-        )
-        for text, name in zip(legend.get_texts(), names, strict=True):
-            text.set_text(plain(short(name)))
-    return ax
+        ax.set_ylabel(_label(ds, names[0]))
+    elif len(symbols) <= MOST_IN_LEGEND:
+        draw_legend(ax, [], further=symbols)
+
+
+def _label(ds: xr.Dataset, name: str) -> str:
+    return label(recipe_of(ds).model, name) if "model" in ds.attrs else plain(short(name))
 
 
 def plot_phase(
-    ds: xr.Dataset, x: str | None = None, y: str | None = None, *, log: bool = False, ax: Axes | None = None
+    ds: xr.Dataset,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    log: bool = False,
+    ax: Axes | None = None,
+    title: str | None = None,
+    xlim: Limits | None = None,
+    ylim: Limits | None = None,
+    width: float | None = None,
 ) -> Axes:
     """Draw a result of `simulate` in the plane of two states, and return the Matplotlib axes.
 
     The default is two states that keep moving, out of step. The first half of the run is grey, a ring
-    marks its start and a dot its end. A model with one state gets its rate of change as `y`.
+    marks its start and a dot its end. A model with one state gets its rate of change as `y`. The other
+    arguments are as in `plot_map`.
     """
-    known = states_of(ds)
+    looks, known = Looks(title, True, xlim, ylim, width), states_of(ds)
     check_states(known, [name for name in (x, y) if name])
     x = x or _partner(ds, y) or known[0]
-    y = y or _partner(ds, x)
+    with looks.axes(ax, (5.0, 4.5)) as ax:
+        _draw_phase(ax, ds, x, y or _partner(ds, x), log)
+    return ax
+
+
+def _draw_phase(ax: Axes, ds: xr.Dataset, x: str, y: str | None, log: bool) -> None:
     if y is None:
         rate = np.gradient(_unwrapped(ds, x), ds["t"].values)
         up, along = _broken(ds, rate, x)
     else:
         up, along = _broken(ds, _wrapped(ds, y), x, y)
-    ax = given_or_new(ax, (5.0, 4.5))
     reached = np.flatnonzero(np.isfinite(along) & np.isfinite(up))
     if reached.size:
         half, end = reached[len(reached) // 2], reached[-1]
@@ -86,8 +124,7 @@ def plot_phase(
     for which, values in (("x", along), ("y", up)):
         if log and (values > 0).any():
             getattr(ax, f"set_{which}scale")("log", nonpositive="mask")
-    ax.set(xlabel=plain(short(x)), ylabel=plain(short(y or f"d{x}/dt")))
-    return ax
+    ax.set(xlabel=_label(ds, x), ylabel=_label(ds, y or f"d{x}/dt"))
 
 
 def states_of(ds: xr.Dataset) -> list[str]:

@@ -8,19 +8,25 @@ import xarray as xr
 from bifsweep._attractors.attractors import NEEDED, find, labelled_recipe
 from bifsweep._attractors.bands import bands
 from bifsweep._engine.outcomes import Regime
+from bifsweep._engine.settings import ends_of
 from bifsweep._errors import BifsweepError, suggest
+from bifsweep._plan.derived import derived, is_expression
+from bifsweep._plan.recipe import Recipe
 from bifsweep._plot import palette
 from bifsweep._plot.layers import Categories, Entry, Layer, Quantity
 from bifsweep._plot.regimes import regime_layer
 from bifsweep._plot.view import MOST_STREAMED, View
 
 MOST_NAMED_COUNTS = 9
+_COMPUTED = ("amplitude", "coexisting")
 
 
 def make_layer(
     view: View, variable: str | None, state: str | None = None, *, mark_level: bool = True
 ) -> Layer:
     variable = check_variable(view.ds, variable)
+    if variable not in _COMPUTED and is_expression(view.ds, variable):
+        view = replace(view, ds=view.ds.assign({variable: derived(view.ds, variable)}))
     if state is not None and not inner_labels(view.ds, variable):
         raise BifsweepError(f"state: {variable!r} has one value for all states. Leave the state out.")
     if variable == "regime":
@@ -34,7 +40,7 @@ def make_layer(
     ):
         view = replace(view, ds=view.ds.isel(start=0))
 
-    ds, label = view.ds[_sources(view.ds, variable)], variable
+    ds, label = view.ds[_sources(view.ds, variable)], _in_words(view.recipe, variable)
     if labels := inner_labels(view.ds, variable):
         state = labels[0] if state is None else str(state)
         if state not in labels:
@@ -67,15 +73,25 @@ def check_variable(ds: xr.Dataset, variable: str | None) -> str:
     if variable is None:
         variable = "coexisting" if "fraction" in known and "basin" in known else None
         variable = variable or ("regime" if "regime" in known else "final")
-    if variable not in known:
+    if variable not in known and not is_expression(ds, variable):
         raise BifsweepError(f"variable: the result has no {variable!r}. {suggest(str(variable), known)}")
     return variable
 
 
 def inner_labels(ds: xr.Dataset, variable: str) -> list[str]:
     """The states, or the modes of the spectrum, for which a variable has separate values."""
+    if variable not in _COMPUTED and is_expression(ds, variable):
+        return []
     dims = ds[_sources(ds, variable)[0]].dims
     return [str(label) for dim in ("state", "mode") if dim in dims for label in ds[dim].values]
+
+
+def _in_words(recipe: Recipe, variable: str) -> str:
+    for name in recipe.settings.outputs or () if recipe.labelled else ():
+        for own, what in zip((name, *ends_of(name)), ("mean", "minimum", "maximum"), strict=True):
+            if own == variable:
+                return f"{what} of {name}" if name in recipe.model.meanings else f"{what} {name}"
+    return variable
 
 
 def _sources(ds: xr.Dataset, variable: str) -> list[str]:
@@ -117,7 +133,10 @@ def _named(
     view: View, values: np.ndarray, names: dict[int, str], heading: str, pending: np.ndarray
 ) -> Categories:
     colours = [palette.WITHOUT_SURVIVORS[Regime.EXTINCTION], *palette.spare([], len(names) - 1)]
-    entries = {value: Entry(name, (c,)) for (value, name), c in zip(names.items(), colours, strict=True)}
+    entries = {
+        value: Entry(name, (view.colours.get(name, c),))
+        for (value, name), c in zip(names.items(), colours, strict=True)
+    }
     last = max(names) + 1
     entries[last] = Entry("pending (not computed yet)", palette.PENDING_STRIPES)
     present, index = np.unique(np.where(pending, last, values), return_inverse=True)

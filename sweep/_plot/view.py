@@ -1,7 +1,7 @@
 """The part of a result that one picture shows: a slice, sorted, and thinned to what pixels can hold."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from math import prod
 
 import numpy as np
@@ -30,6 +30,8 @@ class View:
     dims: tuple[str, ...]
     coordinates: tuple[str, ...]
     axes: tuple[Axis, ...]
+    # A user's, in place of the palette's.
+    colours: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def scattered(self) -> bool:
@@ -57,16 +59,21 @@ class View:
         kept: dict[str, np.ndarray] = {}
         for done, dim in enumerate(sorted(self.dims, key=lambda dim: self.ds.sizes[dim])):
             share = (most_cells / prod(map(len, kept.values()))) ** (1 / (len(self.dims) - done))
-            kept[dim] = _evenly(self.ds.sizes[dim], max(2, int(share)))
+            kept[dim] = evenly(self.ds.sizes[dim], max(2, int(share)))
         axes = [
             Axis(axis.label, axis.values[kept[str(self.ds[name].dims[0])]], axis.log)
             for name, axis in zip(self.coordinates, self.axes, strict=True)
         ]
-        return View(_select(self.ds, kept), self.recipe, self.dims, self.coordinates, tuple(axes))
+        return replace(self, ds=_select(self.ds, kept), axes=tuple(axes))
 
 
 def make_view(
-    ds: xr.Dataset, shown: Sequence[str | None], at: Mapping[str, float] | None = None, *, most: int = 0
+    ds: xr.Dataset,
+    shown: Sequence[str | None],
+    at: Mapping[str, float] | None = None,
+    *,
+    most: int = 0,
+    colours: Mapping[str, str] | None = None,
 ) -> View:
     """Put the named coordinates on the picture's axes, and the first free ones where the name is None.
 
@@ -74,7 +81,7 @@ def make_view(
     """
     recipe = recipe_of(ds)
     ds = cut(ds, recipe, at or {})
-    coordinates = _choose(ds, recipe, shown)
+    coordinates = choose_axes(ds, recipe, shown)
     dims = tuple(dict.fromkeys(str(ds[name].dims[0]) for name in coordinates))
     others = [dim for dim in cell_dimensions(ds) if dim not in (*dims, "start")]
     ds = ds.isel({dim: default_index(ds, recipe, dim) for dim in others})
@@ -86,11 +93,11 @@ def make_view(
             if name != dim:
                 ds = ds.isel({dim: slice(10 * MOST_POINTS)})
             order = np.unique(ds[name].values, return_index=True)[1]
-            ds = _select(ds, {dim: order[_evenly(len(order), most or MOST_CELLS_A_SIDE)]})
+            ds = _select(ds, {dim: order[evenly(len(order), most or MOST_CELLS_A_SIDE)]})
     axes = [
         Axis(label(ds, recipe, name), ds[name].values, wants_log(ds[name].values)) for name in coordinates
     ]
-    return View(ds, recipe, dims, coordinates, tuple(axes))
+    return View(ds, recipe, dims, coordinates, tuple(axes), colours or {})
 
 
 def recipe_of(ds: xr.Dataset) -> Recipe:
@@ -127,7 +134,7 @@ def default_index(ds: xr.Dataset, recipe: Recipe, dim: str) -> int:
     return int(abs(ds[dim].values - (recipe.parameters | recipe.initial)[recipe.axes[dim]]).argmin())
 
 
-def _choose(ds: xr.Dataset, recipe: Recipe, shown: Sequence[str | None]) -> tuple[str, ...]:
+def choose_axes(ds: xr.Dataset, recipe: Recipe, shown: Sequence[str | None]) -> tuple[str, ...]:
     known = {name: c for c, name in recipe.varied.items() if c in ds.coords and ds[c].dims}
     named = [known.get(name, name) if name else None for name in shown]
     for which, name in zip("xy", named, strict=False):
@@ -144,7 +151,7 @@ def _choose(ds: xr.Dataset, recipe: Recipe, shown: Sequence[str | None]) -> tupl
     return tuple(name or rest.pop(0) for name in named)
 
 
-def _evenly(count: int, most: int) -> np.ndarray:
+def evenly(count: int, most: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 

@@ -115,7 +115,7 @@ class Window:
         for ax in self.run_panels:
             ax.remove()
         series = plot_series(run, ax=self.figure.add_axes((0.725, 0.64, 0.21, 0.26)))
-        series.set_title(plain(title), loc="left", size="small")
+        series.set_title(plain(title), size="small")
         self.run_panels = [series, plot_phase(run, ax=self.figure.add_axes((0.725, 0.21, 0.21, 0.34)))]
         self._remember_home()
         self.figure.canvas.draw_idle()

@@ -6,12 +6,13 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from bifsweep._errors import with_keyword_advice
 from bifsweep._model.model import Model
 from bifsweep._plan.plan import Plan
 from bifsweep._plan.request import make_plan
 from bifsweep._run.in_memory import run_in_memory
 from bifsweep._run.machines import Machines
-from bifsweep._run.trajectory import require_end, simulate
+from bifsweep._run.trajectory import Outputs, require_end, simulate
 from bifsweep._store.location import Location, StoreLike
 
 if TYPE_CHECKING:
@@ -22,14 +23,16 @@ if TYPE_CHECKING:
 __all__ = ["integrate", "retry", "simulate", "sweep"]
 
 
+@with_keyword_advice
 def sweep(
     model: Model | str | os.PathLike[str],
     axes: Mapping[str, ArrayLike] | None = None,
     *,
     samples: Any = None,
     starts: Any = None,
-    params: Mapping[str, float] | None = None,
-    initial: Mapping[str, float] | None = None,
+    params: Mapping[str, ArrayLike] | None = None,
+    initial: Mapping[str, ArrayLike] | None = None,
+    outputs: Outputs | None = None,
     store: StoreLike | None = None,
     workers: int | None = None,
     client: Client | None = None,
@@ -50,8 +53,9 @@ def sweep(
     model
         A `Model`, a built-in name or the path of a model file.
     axes
-        `{name: values}`, one dimension each, in this order. A name is a parameter, or a state to vary its
-        start. If the result uses that name itself, as with `period`, the coordinate is called `period_`.
+        `{name: values}`, one dimension each, in this order. Values are numbers, or a range as text, such as
+        `"0.1:6:100"` or `"0.01:10:50:log"`. A name is a parameter, or a state to vary its start. If the
+        result uses that name itself, as with `period`, the coordinate is called `period_`.
     samples
         Columns `{name: values}`, a DataFrame or a file, with one run a row. Adds the dimension `sample`.
     starts
@@ -59,6 +63,9 @@ def sweep(
         starts from. Each cell is run from each start. Adds the dimension `start`.
     params, initial
         Values in place of the model's own, in all cells.
+    outputs
+        `{name: expression}`, or the names of definitions. Each adds the variables `name`, `name_minimum` and
+        `name_maximum`: the expression's time average and range over the attractor.
     store
         A path or URL to write to, tile by tile. The same call again resumes it. The result is read lazily.
     workers, client
@@ -86,6 +93,7 @@ def sweep(
         starts=starts,
         params=params,
         initial=initial,
+        outputs=outputs,
         method=method,
         rtol=rtol,
         dt=dt,
@@ -97,6 +105,7 @@ def sweep(
     return _run(plan, store, Machines(workers, client, driver_writes, progress))
 
 
+@with_keyword_advice
 def integrate(
     model: Model | str | os.PathLike[str],
     axes: Mapping[str, ArrayLike] | None = None,
@@ -104,8 +113,9 @@ def integrate(
     t_end: float,
     samples: Any = None,
     starts: Any = None,
-    params: Mapping[str, float] | None = None,
-    initial: Mapping[str, float] | None = None,
+    params: Mapping[str, ArrayLike] | None = None,
+    initial: Mapping[str, ArrayLike] | None = None,
+    outputs: Outputs | None = None,
     store: StoreLike | None = None,
     workers: int | None = None,
     client: Client | None = None,
@@ -118,7 +128,8 @@ def integrate(
 ) -> xr.Dataset:
     """Integrate every cell from 0 to `t_end`, with no labels. The other arguments are those of `sweep`.
 
-    `final` holds the states at `t_end`. Where a run did not get there it is NaN, and `reason` says why.
+    `final` holds the states at `t_end`, and each output its value there. Where a run did not get there it is
+    NaN, and `reason` says why.
     """
     require_end(t_end)
     plan = make_plan(
@@ -128,6 +139,7 @@ def integrate(
         starts=starts,
         params=params,
         initial=initial,
+        outputs=outputs,
         t_end=t_end,
         method=method,
         rtol=rtol,
@@ -137,6 +149,7 @@ def integrate(
     return _run(plan, store, Machines(workers, client, driver_writes, progress))
 
 
+@with_keyword_advice
 def retry(
     store: StoreLike,
     *,

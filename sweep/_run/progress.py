@@ -1,9 +1,10 @@
-"""What a sweep tells its user while it runs. It all goes to stderr."""
+"""What a sweep tells its user while it runs. It goes to stderr, except in a notebook, where that is red."""
 
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 _PATIENCE_SECONDS = 4.0
 _COMPILING = "The first run on a machine, or of a model, has to compile. Later runs start sooner."
@@ -14,9 +15,15 @@ _ALLOWANCE = "{desc} |{bar}| {percentage:.0f}% of the work allowed, {elapsed}"
 _QUICK_SECONDS = 2.0
 
 
+def in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "ipykernel" in sys.modules else None
+    return hasattr(shell, "kernel")
+
+
 class Progress:
     def __init__(self, shown: bool | None) -> None:
-        self._live = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+        self._notebook = in_notebook()
+        self._live = self._notebook or (sys.stderr is not None and sys.stderr.isatty())
         self.shown = self._live if shown is None else bool(shown)
         self._bar_is_open = False
         self._notice = threading.Timer(_PATIENCE_SECONDS, self.say, [_COMPILING])
@@ -24,8 +31,19 @@ class Progress:
 
     def say(self, text: str) -> None:
         self._notice.cancel()
-        if self.shown:
+        if self.shown and self._notebook:
+            print(text, flush=True)
+        elif self.shown:
             print("\n" * self._bar_is_open + text, file=sys.stderr, flush=True)
+
+    def _bar(self, **options: Any) -> Any:
+        if self._notebook:
+            from bifsweep._run.notebook_bar import NotebookBar
+
+            return NotebookBar(**options)
+        from tqdm import tqdm
+
+        return tqdm(**options)
 
     @contextmanager
     def starting(self) -> Iterator[None]:
@@ -43,10 +61,8 @@ class Progress:
         if not self.shown:
             yield None
             return
-        from tqdm import tqdm
-
         interval = 0.1 if self._live else _LOG_SECONDS
-        with tqdm(
+        with self._bar(
             desc=title,
             total=total,
             bar_format=_ALLOWANCE,
@@ -63,9 +79,7 @@ class Progress:
         if not self.shown or done == total:
             yield lambda _: None
             return
-        from tqdm import tqdm
-
-        with tqdm(
+        with self._bar(
             desc=title,
             total=total,
             initial=done,

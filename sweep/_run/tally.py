@@ -32,12 +32,12 @@ class Tally:
     def of(cls, recipe: Recipe, arrays: Mapping[str, np.ndarray]) -> Tally:
         reason = arrays["reason"].ravel()
         regime = arrays["regime"].ravel() if recipe.labelled else np.zeros_like(reason)
-        tally = cls(Counter({(row[0], row[1]): count for row, count in _count_rows(regime, reason)}))
+        tally = cls(Counter({(row[0], row[1]): count for row, count in count_rows(regime, reason)}))
         if not recipe.labelled:
             return tally
         states = list(recipe.initial)
         table = {name: values.reshape(reason.size, -1) for name, values in arrays.items()}
-        for row, count in _count_rows(regime, np.packbits(table["survives"], axis=1)):
+        for row, count in count_rows(regime, np.packbits(table["survives"], axis=1)):
             tally.survivors[row[0], row[1:]] = count
         # A state that decays to zero may cross it by the integrator's own error.
         scale = np.fmax(np.abs(table["maximum"]), np.abs(list(recipe.initial.values())))
@@ -103,8 +103,8 @@ def _integrated_rows(tally: Tally) -> Iterator[tuple[str, int]]:
 def _survivors(bits: bytes, recipe: Recipe) -> str:
     alive = dict(zip(recipe.initial, np.unpackbits(np.frombuffer(bits, np.uint8)), strict=False))
     populations = recipe.settings.populations
-    names = [name for name in populations if alive[name]]
-    lost = [name for name in populations if not alive[name]]
+    names = recipe.model._grouped([name for name in populations if alive[name]])
+    lost = recipe.model._grouped([name for name in populations if not alive[name]])
     if not lost:
         return "all survive"
     if len(names) <= _NAMES_SHOWN:
@@ -169,7 +169,7 @@ def _share(count: int, total: int) -> str:
     return "<0.1%" if count and text == "0.0%" else ">99.9%" if count < total and text == "100.0%" else text
 
 
-def _count_rows(*columns: np.ndarray) -> Iterator[tuple[bytes, int]]:
+def count_rows(*columns: np.ndarray) -> Iterator[tuple[bytes, int]]:
     table = np.ascontiguousarray(np.column_stack(columns), np.uint8)
     rows = table.view(f"V{table.shape[1]}").ravel()
     # Neighbours mostly agree, so merging runs first leaves little to sort.

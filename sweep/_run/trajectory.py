@@ -2,15 +2,18 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from bifsweep._engine.outcomes import EXPLANATIONS, Reason
-from bifsweep._errors import BifsweepError
-from bifsweep._model.model import Model
+from bifsweep._errors import BifsweepError, with_keyword_advice
+from bifsweep._model.model import Expression, Model
 from bifsweep._plan.layout import attributes
 from bifsweep._plan.recipe import Recipe
 from bifsweep._plan.request import make_plan
@@ -22,13 +25,17 @@ MOST_REQUESTED_VALUES = 200_000_000
 # How far a point may lie from the line between its neighbours, as a share of the state's range.
 BEND = 0.01
 
+Outputs: TypeAlias = Mapping[str, Expression] | Sequence[str]
 
+
+@with_keyword_advice
 def simulate(
     model: Model | str | os.PathLike[str],
     *,
     t_end: float,
-    params: Mapping[str, float] | None = None,
-    initial: Mapping[str, float] | None = None,
+    params: Mapping[str, ArrayLike] | None = None,
+    initial: Mapping[str, ArrayLike] | None = None,
+    outputs: Outputs | None = None,
     points: int | None = None,
     method: str | None = None,
     rtol: float | None = None,
@@ -37,14 +44,16 @@ def simulate(
 ) -> xr.Dataset:
     """Integrate one run from 0 to `t_end`. The result has a coordinate `t` and a variable for each state.
 
-    The times are evenly spaced. Unless `points` says how many, there are enough to show every spike. If the
-    run fails, the states are NaN from then on, and both a warning and the attribute `failure` say why.
+    Each of the `outputs` is a variable too. The times are evenly spaced. Unless `points` says how many, there
+    are enough to show every spike. If the run fails, the states are NaN from then on, and both a warning and
+    the attribute `failure` say why.
     """
     require_end(t_end)
     recipe = make_plan(
         model,
         params=params,
         initial=initial,
+        outputs=outputs,
         t_end=t_end,
         method=method,
         rtol=rtol,
@@ -66,6 +75,10 @@ def simulate(
         attrs["failure"] = f"the run stopped after t = {last:.6g}: {EXPLANATIONS[reason]}"
         warnings.warn(attrs["failure"], RuntimeWarning, stacklevel=2)
     variables = {name: ("t", states[:, i]) for i, name in enumerate(recipe.model.states)}
+    from bifsweep._engine.outputs import at_points
+
+    found = at_points(recipe.model, recipe.settings.outputs or {}, recipe.fill({}, (1,))[0], states.T, times)
+    variables |= {name: ("t", values) for name, values in found.items()}
     return xr.Dataset(variables, {"t": times}, attrs)
 
 
@@ -86,7 +99,9 @@ def _resolved(recipe: Recipe, t_end: float) -> tuple[np.ndarray, np.ndarray, Rea
     from bifsweep._engine.cells import compute
 
     # With as many points as steps, a fast oscillation cannot pass for a slow one.
-    steps = int(compute(recipe.model, recipe.settings, *recipe.fill({}, (1,)))["steps"][0])
+    steps = int(
+        compute(recipe.model, replace(recipe.settings, outputs=None), *recipe.fill({}, (1,)))["steps"][0]
+    )
     most = max(FIRST_INTERVALS, MOST_VALUES // len(recipe.initial))
     intervals = FIRST_INTERVALS
     while intervals < steps and 2 * intervals <= most:

@@ -18,6 +18,8 @@ _COMPARED_ELSEWHERE = {
     "initial",
     "populations",
     "equilibria",
+    "symbols",
+    "groups",
 }
 
 

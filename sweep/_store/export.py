@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from bifsweep._errors import BifsweepError, suggest
+from bifsweep._plan.derived import derived, is_expression
 from bifsweep._plan.recipe import cell_dimensions
 from bifsweep._plan.schema import INNER_DIMENSIONS
 from bifsweep._plan.tiling import strips
@@ -24,6 +25,14 @@ _NETCDF_CHUNK_CELLS = 65_536
 
 
 def select(ds: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
+    cells = {dim: ds.sizes[dim] for dim in cell_dimensions(ds)}
+    ds = ds.assign(
+        {
+            k: derived(ds, k).variable.set_dims(cells)
+            for k in names
+            if k.isidentifier() and is_expression(ds, k)
+        }
+    )
     known = [str(name) for name in ds.data_vars]
     for name in names:
         if name not in known:

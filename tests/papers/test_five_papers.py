@@ -36,7 +36,9 @@ def conditions(five_papers, read):
 
 @pytest.fixture(scope="module")
 def page(five_papers):
-    return html.unescape((five_papers / "index.html").read_text(encoding="utf-8"))
+    return html.unescape(
+        "".join(page.read_text(encoding="utf-8") for page in sorted(five_papers.glob("*.html")))
+    )
 
 
 def of_type(kind):

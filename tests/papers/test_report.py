@@ -44,7 +44,9 @@ def test_the_example_in_the_docs_gives_a_whole_offline_report(check, tmp_path):
     assert all(imread(out / name).std() > 0.02 for name in page.all("src"))
     for link in page.all("href"):
         assert (
-            link[1:] in page.all("id") if link.startswith("#") else link == "data:," or (out / link).is_file()
+            link[1:] in page.all("id")
+            if link.startswith("#")
+            else link == "data:," or (out / link.partition("#")[0]).is_file()
         )
     assert "does not match the printed digits" in page.words
 

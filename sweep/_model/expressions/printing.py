@@ -6,6 +6,13 @@ _BINDING = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 3), "sum": 4, "produ
 _ATOM = 8
 
 
+def number(value: float) -> Node:
+    """With all its digits."""
+    if value < 0:
+        return Node("negative", args=(number(-value),))
+    return Node("number", str(int(value)) if value == int(value) and value < 1e15 else repr(float(value)))
+
+
 def unparse(node: Node, least: int = 0) -> str:
     """Bracketed if the node binds less tightly than `least`."""
     binding = _BINDING.get(node.kind, _ATOM)

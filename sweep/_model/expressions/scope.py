@@ -121,6 +121,8 @@ class Scope:
         products = [f"{a}*{b}" for a, b in splits if a in known and b in known]
         if name in self._functions or name in FUNCTIONS:
             remedy = f"It is a function; write {name}(...)."
+        elif first := next((k for k in known if k.startswith(f"{name}[")), None):
+            remedy = f"It is an array; name an element, such as {first}. Values to vary go to the sweep."
         elif products:
             remedy = f"For a product write {products[0]}."
         elif (remedy := suggest(name[:100], known)).startswith("Choose"):

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, NoReturn
 
@@ -21,9 +21,11 @@ _SIGNS = str.maketrans(
     | {"≤": "<=", "≥": ">=", "≠": "!=", "ˆ": "^", "\u2062": "*"}
 )
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹ⁿ]+")
+# The indices of an element of an array, as in A[0, 1] or A[0][1].
+_INDICES = re.compile(r"(?<=\w)\[ *[0-9]+(?: *(?:,|\]\[) *[0-9]+)* *\]")
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d][\w\u0300-\u036f]*)"
+    r"|(?P<name>[^\W\d][\w\u0300-\u036f]*(?:\[[0-9]+(?:,[0-9]+)*\])?)"
     r"|(?P<sign>\*\*|[<>=!]=|\S)"
 )
 _HINTS = {
@@ -62,6 +64,8 @@ class Token(NamedTuple):
 
 def plain(text: str) -> str:
     """Typographic signs as ASCII, and one spelling for letters that look alike (µ and μ, x₁ and x1)."""
+    if "[" in text:
+        text = _INDICES.sub(lambda match: match[0].replace(" ", "").replace("][", ","), text)
     if text.isascii():
         return text
     text = _SUPERSCRIPT.sub(lambda match: f"^({match[0]})", text)
@@ -71,6 +75,11 @@ def plain(text: str) -> str:
 def is_name(text: str) -> bool:
     match = _TOKEN.fullmatch(plain(text))
     return match is not None and match.lastgroup == "name"
+
+
+def element(array: str, index: Iterable[int]) -> str:
+    """The name of one element, such as `A[0,1]`."""
+    return f"{array}[{','.join(map(str, index))}]"
 
 
 def shorten(text: str, length: int = 40) -> str:
