@@ -17,9 +17,15 @@ def test_the_wheel_lists_every_package():
     assert set(setup["packages"]) == found
 
 
-def test_only_systems_and_the_driver_know_the_coordinates():
+def test_only_systems_the_driver_and_collocation_know_the_coordinates():
     files = [path for folder in ("kernels", "sweep") for path in (ROOT / folder).rglob("*.py")]
     knowing = [
         f for f in files if re.search(r"\.logarithmic|\.linear\b|LOG_FLOOR", f.read_text(encoding="utf-8"))
     ]
-    assert {path.relative_to(ROOT).parts[1] for path in knowing} == {"jit", "systems", "integrate"}
+    assert {path.relative_to(ROOT).parts[1] for path in knowing} == {
+        "jit",
+        "systems",
+        "integrate",
+        "_engine",
+        "_continuation",
+    }

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 
 def attributes(recipe: Recipe) -> dict[str, Any]:
-    return recipe.to_attrs() | {"versions": _versions()}
+    hint = {"comment": "regime holds codes; bifsweep.regimes(ds) gives the names"} if recipe.labelled else {}
+    return hint | recipe.to_attrs() | {"versions": _versions()}
 
 
 @cache

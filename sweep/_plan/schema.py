@@ -1,7 +1,8 @@
 """The variables of a result, declared once for the engine, the store and the reference page.
 
 A sweep's `Schema` holds those that it has. A new variable is a declaration here, a line in `Schema.of` and an
-array of its name from the engine. Stores that were begun without it go on without it.
+array of its name from the engine. Stores that were begun without it go on without it. Do not reword a
+variable: resuming an older store would then write its metadata again.
 """
 
 from collections.abc import Container, Iterator, Mapping
@@ -38,7 +39,6 @@ class Variable:
             flags = [flag for flag in self.flags if flag not in dict(self.stand_ins)]
             attrs["flag_values"] = [int(flag) for flag in flags]
             attrs["flag_meanings"] = " ".join(flag.name.lower() for flag in flags)
-            attrs["comment"] = f"codes; bifsweep.regimes(ds, {self.name!r}) gives their names"
         return attrs
 
 
@@ -50,9 +50,7 @@ STIFF = Variable("stiff", "bool", False, "whether the run went to the stiff meth
 LABELLED = (
     REGIME,
     REASON,
-    Variable(
-        "survives", "bool", False, "false for a population that tends to zero, and with no label", "state"
-    ),
+    Variable("survives", "bool", False, "false for a population that tends to zero", "state"),
     Variable("final", "float64", nan, "the equilibrium, or a point on the attractor", "state"),
     Variable("minimum", "float64", nan, "minimum over the attractor", "state"),
     Variable("maximum", "float64", nan, "maximum over the attractor", "state"),

@@ -87,8 +87,7 @@ def draw_legend(
     if omitted:
         rows.append((f"and {omitted:,} rarer {'ones' if omitted > 1 else 'one'}", (Patch(visible=False),)))
     rows += [(label, (symbol,)) for label, symbol in (further or {}).items()]
-    for old in [each for each in ax.containers if isinstance(each, Key)]:
-        old.remove()
+    ax.containers[:] = [each for each in ax.containers if not isinstance(each, Key)]
     contents = Contents(rows, heading, len(entries) * numbered, aside)
     for label, (_, symbols) in zip(contents.labels, rows, strict=True):
         if symbols[0].axes is None or str(symbols[0].get_label()).startswith("_"):

@@ -120,8 +120,8 @@ class Looks:
         else:
             beside = any(each.get_window_extent().x0 > panels[0].bbox.x1 for each in drawn)
             drawn = [each for each in drawn if each.get_window_extent().y1 < panels[0].bbox.y0]
-        above = panels[0].title.get_window_extent().y0 - panels[0].bbox.y1 if panels[0].child_axes else 0.0
-        further = (max(above, 0.0) + sum(each.get_window_extent().height for each in drawn)) / figure.dpi
+        above = sum(inner.xaxis.labelpad for inner in panels[0].child_axes if inner.get_xlabel()) / 72
+        further = above + sum(each.get_window_extent().height for each in drawn) / figure.dpi
         figure.set_figheight(
             max(width * (shape or _SHAPES[beside]), 0.9 * len(panels) * bool(shape)) + further
         )

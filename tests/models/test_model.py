@@ -33,7 +33,7 @@ CELLS = json.loads((Path(__file__).parents[1] / "data" / "cells.json").read_text
         ({"initial": {"N": 1, "P": 1, "p": 1}}, "unknown state 'p'. Did you mean 'P'"),
         ({"initial": {"N": "r", "P": 1}}, "start of N: 'r' is not a number"),
         ({"parameters": {"r": float("nan")}}, "parameter r: .*not a finite"),
-        ({"parameters": {"r": [1, 2]}}, "parameter r: expected one number"),
+        ({"parameters": {"r": [1, 2]}}, "It is an array.*Values to vary go to the sweep"),
         ({"parameters": {"r": True}}, "parameter r: expected one number"),
         ({"parameters": {"r": 1, "N": 1}}, "'N' is both a state and a parameter"),
         ({"definitions": {"a": "b + 1", "b": "c", "c": "a"}}, "circular definitions, a -> b -> c -> a"),

@@ -97,7 +97,7 @@ def test_a_slider_moves_through_a_further_axis(cube):
     click(explorer.window.map, (4, 0.8))
     click(slider.ax, (0.9, 0.5))
     settle(explorer)
-    assert explorer.window.run_panels[0].get_title("left").endswith("only N survives")
+    assert explorer.window.run_panels[0].get_title().endswith("only N survives")
     assert slider.valtext.get_text() == "1.2"
     assert labels_of(explorer.window.map) == ["equilibrium, only N survives"]
     assert "only N survives" in hover(explorer, (4, 0.8))

@@ -55,7 +55,7 @@ def test_a_variable_along_a_sample_column():
 def test_series_and_phase_portrait_of_a_turning_pendulum():
     run = bifsweep.simulate(EXAMPLES / "pendulum.toml", initial={"w": 5}, t_end=10)
     ax = plot_series(run, ax=new_axes())
-    assert labels_of(ax) == ["theta", "w"]
+    assert labels_of(ax) == ["θ", "w"]
     np.testing.assert_array_equal(ax.lines[1].get_ydata(), run.w)
     phase = plot_phase(run, ax=new_axes())
     assert (phase.get_xlabel(), phase.get_ylabel()) == ("theta", "w")

@@ -17,8 +17,8 @@ from bifsweep._plot.palette import Kind
 from bifsweep._plot.vision import appearance, contrast
 from bifsweep.kernels.outcomes import Reason, Regime
 
-H2, H3 = "equilibrium H2, only x, y and w survive", "equilibrium H3, only x, y and z survive"
-CYCLE = "periodic, only x, y and z survive"
+H2, H3 = "equilibrium H2 without hyenas", "equilibrium H3 without panthers"
+CYCLE = "periodic without panthers"
 
 
 def lemurs(v5, v11, **further):
@@ -48,7 +48,11 @@ def test_every_cell_has_its_legend_colour_at_its_own_place(v5, scale):
     legend = legend_of(ax)
     points = [(a, b) for a in v5 for b in v11]
     assert colours_at(ax, points) == [legend[H2 if a < 2 else CYCLE if b > 1 else H3] for a, b in points]
-    assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_xscale()) == ("v5", "v11", scale)
+    assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_xscale()) == (
+        "maturation into y, v5",
+        "gain of z from y, v11",
+        scale,
+    )
     assert len(set(legend.values())) == 3
 
 
@@ -138,7 +142,7 @@ def test_heat_maps():
     assert image.get_clim() == (30, 50)
     ax = plot_map(ds, "amplitude", state="z", ax=new_axes())
     np.testing.assert_array_equal(ax.images[0].get_array(), [[0, 0, 0], [0, 3, 3]])
-    assert ax.child_axes[0].get_ylabel() == "amplitude of z"
+    assert ax.child_axes[0].get_ylabel() == "amplitude of hyenas, $z$"
     assert isinstance(plot_map(ds, "period", log=True, ax=new_axes()).images[0].norm, LogNorm)
     own = plot_map(ds.assign(product=ds.v11 * ds.v5), "product", ax=new_axes())
     np.testing.assert_array_equal(own.images[0].get_array(), [[0.5, 1.5, 2.5], [2, 6, 10]])
@@ -154,7 +158,7 @@ def test_every_variable_can_be_drawn():
 def test_slices():
     ds = lemurs([1, 3], [0.5, 2], v7=[0.2, 0.55, 0.9])
     paint(ds, ds.v7 > 0.8, regime=Regime.FAILED)
-    assert plot_map(ds, ax=new_axes()).get_title("left") == "lemur_web, v7 = 0.55"
+    assert plot_map(ds, ax=new_axes()).get_title() == "lemur_web, v7 = 0.55"
     assert labels_of(plot_map(ds, at={"v7": 0.85}, ax=new_axes())) == ["failed"]
     assert labels_of(plot_map(ds.isel(v7=2), ax=new_axes())) == ["failed"]
     ax = plot_map(ds, x="v7", at={"v11": 2}, ax=new_axes())

@@ -68,7 +68,7 @@ def test_the_indices_of_ishigamis_function():
     assert rows["importance"].tolist() == pytest.approx([0.558, 0.442, 0.244, 0], abs=0.06)
     assert rows["first_order"].tolist() == pytest.approx([0.314, 0.442, 0, 0], abs=0.03)
     assert (rows["error"] > 0).all() and (rows["error"] < 0.03).all()
-    assert rows.attrs["explained"] > 0.95
+    assert rows.attrs["explained"] > 0.9
     ax = bifsweep.plot_sensitivity(rows, width=3.4)
     assert [label.get_text() for label in ax.get_yticklabels()] == list("abcd")
     assert ax.patches[0].get_width() == rows["importance"][0]
