@@ -62,6 +62,13 @@ def test_the_tutorial_and_the_numbers_that_it_quotes(empty_folder, capsys):
     }
 
 
+@pytest.mark.parametrize("name", ["python_models", "outputs", "figures"])
+def test_a_page_of_python(name, empty_folder):
+    text = "".join(text for language, text in blocks(ROOT / "docs" / f"{name}.md") if language == "python")
+    Path("example.py").write_text(text, encoding="utf-8")
+    assert runpy.run_path("example.py")["ds"].regime.isin([1, 2, 3]).all()
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
     prose = re.sub(r"`+[^`]*`+", "", page.read_text(encoding="utf-8"))
