@@ -20,9 +20,9 @@ def with_remark(paper: Paper, finding: Finding, stretches: Sequence[Stretch]) ->
     if finding.verdict == AGREES or finding.set.suffix:
         return finding
     if isinstance(claim, Threshold):
-        ends, kind, present = [claim.value], claim.boundary, None
+        ends, kind = [claim.value], claim.boundary
     elif isinstance(claim, Range) and claim.behaviour.regime == "periodic":
-        ends, kind, present = list(claim.interval), "hopf", claim.behaviour.survivors
+        ends, kind = list(claim.interval), "hopf"
     else:
         return finding
     name, model, (lo, hi) = claim.parameter, paper.model, paper.scans[claim.parameter]
@@ -47,12 +47,7 @@ def with_remark(paper: Paper, finding: Finding, stretches: Sequence[Stretch]) ->
                 if value or state not in model.populations
             )
             met = any(np.isclose(row["value"], stretch.hi, rtol=1e-5, atol=0) for stretch in stretches)
-            if (
-                not met
-                and np.isfinite(x).all()
-                and kind in ("", row["boundary"])
-                and present in (None, there)
-            ):
+            if not met and np.isfinite(x).all() and kind in ("", row["boundary"]):
                 called = border_name(row["boundary"], row["criticality"], row["invader"])
                 remark = (
                     f"The equilibrium with {'+'.join(there) or 'no population'} has a {called} bifurcation "

@@ -42,7 +42,7 @@ def test_forms_for_reading(store, capsys):
     assert set(markdown[1]) == set("|-: ")
     assert [word.strip() for word in markdown[2].strip("|").split("|")] == first
     latex = output(capsys, "table", store, "--latex").splitlines()
-    assert latex[0] == r"\begin{tabular}{lrrlllll}"
+    assert latex[0] == r"\begin{tabular}{rrlllll}"
     assert latex[4].endswith(r"& $\sigma$\_1 \\")
 
 

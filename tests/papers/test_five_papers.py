@@ -225,3 +225,14 @@ def test_only_the_public_interface_is_used():
                 assert not [m for m in modules if re.match(r"bifsweep\.(?!experiments)", m)], path.name
             elif isinstance(node, ast.Attribute) and re.match(r"_[a-z]", node.attr):
                 assert ast.unparse(node.value) == "self", path.name
+
+
+def test_the_summary_is_fair_and_each_paper_has_a_page(five_papers, claims):
+    index = (five_papers / "index.html").read_text(encoding="utf-8")
+    assert "Where every value is printed (2 papers): of 43 claims, 4 agree" in index
+    assert "Where values had to be inferred (2 papers): of 77 claims, 53 agree" in index
+    assert "The figures were not available" in index
+    assert "Hopf bifurcation at v5 = 2.99591" in claims["L16"]["detail"]
+    pages = set(re.findall(r'href="(paper-[^#"]*)', index))
+    assert len(pages) == 5
+    assert all("Model and base values" in (five_papers / name).read_text(encoding="utf-8") for name in pages)

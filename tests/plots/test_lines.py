@@ -58,7 +58,7 @@ def test_series_and_phase_portrait_of_a_turning_pendulum():
     assert labels_of(ax) == ["θ", "w"]
     np.testing.assert_array_equal(ax.lines[1].get_ydata(), run.w)
     phase = plot_phase(run, ax=new_axes())
-    assert (phase.get_xlabel(), phase.get_ylabel()) == ("theta", "w")
+    assert (phase.get_xlabel(), phase.get_ylabel()) == (r"$\theta$", "w")
     for angle in (ax.lines[0].get_ydata(), phase.lines[1].get_xdata()):
         assert np.nanmax(abs(angle)) <= np.pi and np.nanmax(abs(np.diff(angle))) < 0.1
 

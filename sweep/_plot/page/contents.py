@@ -171,7 +171,9 @@ def _packed(layer: Layer, name: str, state: str | None) -> dict[str, Any]:
     about = {"name": name, "state": state}
     if not isinstance(layer, Categories):
         return about | {"label": layer.label} | packed_numbers(layer.values)
-    explanations = {reason.name.lower().replace("_", " "): text for reason, text in EXPLANATIONS.items()}
+    explanations = {
+        reason.name.lower().replace("_", " "): text for reason, text in EXPLANATIONS.items() if reason
+    }
     entries = [
         {
             "label": e.label,
