@@ -43,7 +43,7 @@ def test_forms_for_reading(store, capsys):
     assert [word.strip() for word in markdown[2].strip("|").split("|")] == first
     latex = output(capsys, "table", store, "--latex").splitlines()
     assert latex[0] == r"\begin{tabular}{rrlllll}"
-    assert latex[4].endswith(r"& $\sigma$\_1 \\")
+    assert latex[4].endswith(r"& $\sigma_{1}$ \\")
 
 
 def test_text_stays_text():

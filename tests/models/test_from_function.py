@@ -6,6 +6,7 @@ from functools import partial
 from math import tanh
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -60,7 +61,7 @@ def algebra(t, y, r):
     M = np.eye(3)
     M[0, 1] = r
     np.fill_diagonal(M, -y)
-    inverse = np.linalg.inv(np.eye(3) + 0.1 * RING)
+    inverse = np.linalg.inv(np.eye(3) + 0.1 * RING) + np.diag(np.linalg.solve(2 * np.eye(3) + RING, y))
     return (
         M @ y
         + y @ RING.T
@@ -117,9 +118,12 @@ class Community:
     def rates(self, t, y, r):
         return np.sqrt(y) * r - self.decay * y + np.zeros(3)
 
+    def __call__(self, t, y, r):
+        return [math.exp(-self.decay * x) * r for x in y]
+
 
 FUNCTIONS = [unpacked, filled, imported, switched, algebra, reductions, curves, in_place, sized]
-FUNCTIONS += [Community().rates, partial(unpacked, K=7.0), lambda t, y, **p: p["r"] * y[::-1]]
+FUNCTIONS += [Community().rates, Community(), partial(unpacked, K=7.0), lambda t, y, **p: p["r"] * y[::-1]]
 
 
 def rates_of(model, t, y, **parameters):
@@ -155,6 +159,12 @@ def test_names_come_from_the_function():
     assert Model.from_function(filled, [1, 2, 3], {"r": 1}).states == ("y[0]", "y[1]", "y[2]")
     named = Model.from_function(filled, {"hare": [1, 2], "lynx": 3}, {"r": 1})
     assert dict(named.groups) == {"hare": ("hare[0]", "hare[1]")}
+
+
+def test_tables_of_pandas():
+    matrix, start = pd.DataFrame([[1, 2], [3, 4]]), pd.Series({"a": 1.0, "b": 2.0})
+    model = Model.from_function(lambda t, y, A: A @ y, start, {"A": matrix})
+    assert (model.states, rates_of(model, 0, [1, 1])) == (("a", "b"), [3, 7])
 
 
 def test_the_order_of_odeint():

@@ -172,6 +172,14 @@ def _norm(x: Any, axis: int | None = None) -> Any:
     return np.sqrt(np.sum(traced(np.asarray(x, object)) ** 2, axis=axis))
 
 
+def _solve(matrix: Any, right: Any) -> Any:
+    if holds_terms(matrix):
+        raise Untraceable(
+            "it solves with a matrix that can vary. Write the solution out, or use a constant matrix."
+        )
+    return np.linalg.inv(np.asarray(matrix, float)) @ traced(np.asarray(right, object))
+
+
 def _extreme(ufunc: np.ufunc, a: Any, axis: int | None = None, **options: Any) -> Any:
     return ufunc.reduce(traced(np.array(a, object, ndmin=1)), axis, **options)
 
@@ -188,6 +196,7 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.clip: _clip,
     np.interp: _interp,
     np.linalg.norm: _norm,
+    np.linalg.solve: _solve,
     **dict.fromkeys((np.max, np.amax), partial(_extreme, np.maximum)),
     **dict.fromkeys((np.min, np.amin), partial(_extreme, np.minimum)),
 }

@@ -35,6 +35,9 @@ class Traced:
         self.name = own if own.isidentifier() else None
         self.origin, self._function = f"function {self.name or ''}".strip(), function
         self._read_signature({} if parameters is None else parameters)
+        if hasattr(initial, "keys") and all(isinstance(name, str) for name in initial.keys()):  # noqa: SIM118
+            # Such as a pandas Series.
+            initial = dict(initial)
         starts = self._starts(initial)
 
         copy = Rebinder()(function, surely_users=True)
@@ -122,7 +125,10 @@ class Traced:
                 return {key: argument(str(key), each) for key, each in value.items()}
             if isinstance(value, Real) and not isinstance(value, bool):
                 return number(name, int(value) if isinstance(value, Integral) else float(value))
-            if not isinstance(value, list | tuple | np.ndarray) or np.asarray(value).dtype.kind not in "iuf":
+            if (
+                not (isinstance(value, list | tuple) or hasattr(value, "__array__"))
+                or np.asarray(value).dtype.kind not in "iuf"
+            ):
                 return value
             array = np.asarray(value)
             if not array.ndim:

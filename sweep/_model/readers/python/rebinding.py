@@ -44,6 +44,12 @@ class Rebinder:
             return partial(self(x.func, surely_users), *x.args, **x.keywords)
         if isinstance(x, MethodType) and isinstance(x.__func__, FunctionType):
             return MethodType(self(x.__func__, surely_users), x.__self__)
+        if (
+            surely_users
+            and isinstance(own := vars(type(x)).get("__call__"), FunctionType)
+            and is_users(own.__code__)
+        ):
+            return MethodType(self(own), x)
         # Numba keeps the function that it compiles.
         if type(x).__module__.startswith("numba") and hasattr(x, "py_func"):
             return self(x.py_func, surely_users)
