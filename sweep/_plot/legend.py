@@ -113,7 +113,7 @@ def place(ax: Axes, where: str | bool) -> None:
         where = "right" if grows(ax.figure) or width >= _NARROW else "below"
     options: dict[str, Any]
     if contents.aside:
-        options = {"loc": "upper left", "bbox_to_anchor": (1.02, -0.03), "handlelength": 1.0}
+        options = {"loc": "upper left", "bbox_to_anchor": (1.07, -0.03), "handlelength": 1.0}
     elif where == "right":
         options = {"loc": "upper left", "bbox_to_anchor": (1.02, 1)}
     elif where == "below":

@@ -37,7 +37,7 @@ from bifsweep._plot.view import (
 MOST_CELLS, MOST_A_SIDE, MOST_POINTS = 2_000_000, 2000, 20_000
 # Of the packed variables. With the plotting library, a page then stays under 10 MB.
 MOST_BYTES, MOST_VARIABLES = 7_000_000, 200
-_MOST_LOADED = 16_000_000
+_MOST_LOADED, _MOST_NAMED = 16_000_000, 20
 # In the order in which they get room, after the labels and the outputs.
 _LABELS = ("regime", "evidence", "reason", "computed", "coexisting", "basin")
 _NUMBERS = ("period", "exponent", "mean", "minimum", "maximum", "amplitude", "final", "steps")
@@ -57,10 +57,13 @@ def contents(
         raise BifsweepError(
             "interactive: a page shows a sweep in which something varies. Draw a picture instead."
         )
+    natural = variable is None
     variable, total = check_variable(ds, variable), prod(ds.sizes[dim] for dim in cell_dimensions(ds))
     axes = choose_axes(ds, recipe, shown if shown[1] or len(free_coordinates(ds, recipe)) > 1 else shown[:1])
     grid = len(axes) == 2 and all(name in recipe.axes for name in axes)
     view = _view(ds, recipe, axes, grid)
+    if natural and "basin" in view.ds and any(recipe.varied[name] in recipe.initial for name in axes):
+        variable = "basin"
     variables, left_out = _variables(view, variable, state, log)
     notes = [f"An even selection of {prod(view.shape):,} of the {total:,} cells is shown."] * (
         prod(view.shape) < total
@@ -103,8 +106,20 @@ def _view(ds: xr.Dataset, recipe: Recipe, axes: tuple[str, ...], grid: bool) -> 
             found = attractors(ds := ds.compute())
         except TooManyAttractors:
             found = xr.Dataset()
-        ds = ds.assign({name: found[name] for name in ("coexisting", "basin") if name in found.data_vars})
+        for name in (name for name in ("coexisting", "basin") if name in found.data_vars):
+            ds = ds.assign({name: _named(found[name], "attractor_" * (name == "basin"))})
     return View(ds, recipe, dims, (), ())
+
+
+def _named(counts: xr.DataArray, prefix: str) -> xr.DataArray:
+    """So that they get a legend in place of a colour scale."""
+    values = np.unique(counts).tolist()
+    meanings = " ".join(f"{prefix}{value}" if value >= 0 else "none" for value in values)
+    return (
+        counts.assign_attrs(flag_values=values, flag_meanings=meanings)
+        if len(values) <= _MOST_NAMED
+        else counts
+    )
 
 
 def _coordinate(view: View, name: str) -> dict[str, Any]:
