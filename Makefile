@@ -9,8 +9,9 @@ demo: $(VENV)/.with-nothing
 	$(VENV)/bin/bifsweep run lemur_web --vary v5=0.5:4:300 --vary v11=0.1:2.5:300 --out demo/map.zarr --plot demo/map.png
 	@echo "The picture is $(CURDIR)/demo/map.png"
 
+# The tests of one file share their sweeps, so they stay in one process.
 test: $(VENV)/.with-test
-	$(VENV)/bin/python -m pytest
+	$(VENV)/bin/python -m pytest --numprocesses logical --maxprocesses 4 --dist loadfile
 
 # mypy and the import linter cannot follow the mapping of folders to packages, so they check a copy
 # laid out as the wheel is.

@@ -35,7 +35,7 @@ class Table(pd.DataFrame):
         table.attrs["model"] = model.to_toml()
         return table
 
-    def for_reading(self) -> pd.DataFrame:
+    def _for_reading(self) -> pd.DataFrame:
         # A user may have dropped a column in place.
         with suppress(KeyError):
             return self._reading(self) if self._reading else self
@@ -44,13 +44,13 @@ class Table(pd.DataFrame):
     def __repr__(self) -> str:
         if not 0 < len(self) <= _MOST_PRINTED:
             return super().__repr__()
-        return render(self.for_reading(), "text", 8 if self._reading else 4).rstrip("\n")
+        return render(self._for_reading(), "text", 8 if self._reading else 4).rstrip("\n")
 
     def to_latex(self, buf: Any = None, *, digits: int | None = None, **options: Any) -> Any:
         """A `tabular` with words and symbols typeset. With any of pandas' options, it is pandas' own."""
         if options:
             return pd.DataFrame(self).to_latex(buf, **options)
-        text = render(self.for_reading(), "latex", digits, self._model)
+        text = render(self._for_reading(), "latex", digits, self._model)
         if buf is None:
             return text
         if hasattr(buf, "write"):

@@ -57,4 +57,4 @@ def print_table(rows: Any, args: argparse.Namespace, digits: int | None = None) 
     from bifsweep._bifurcations.formats import render
 
     digits = args.digits or (None if args.form == "latex" else digits)
-    print(render(rows if args.form == "csv" else rows.for_reading(), args.form, digits, rows._model), end="")
+    print(render(rows if args.form == "csv" else rows._for_reading(), args.form, digits, rows._model), end="")

@@ -86,7 +86,7 @@ def test_mirror_images_are_told_apart():
     diagram = diagram_of("lorenz")
     hopf = diagram.borders.query("boundary == 'hopf'")
     assert sorted(hopf["x"]) == pytest.approx(np.array([-1, 1]) * np.sqrt(8 / 3 * (470 / 19 - 1)))
-    assert not diagram._for_reading().duplicated().any()
+    assert not diagram.borders._for_reading().duplicated().any()
 
 
 def test_a_loop_that_only_passes_near_other_saddles_is_homoclinic():
