@@ -23,6 +23,8 @@ class Effort:
     shift: float
     steps: int
     seconds: float = float("inf")
+    # Every second jump is this many times as wide. Where two meet, that can decide whether a run is held.
+    skew: float = 1.0
 
 
 class Record(ctypes.Structure):
@@ -56,7 +58,8 @@ class Flow:
     def __init__(self, compiled: Compiled, values: dict[str, float], effort: Effort) -> None:
         system = compiled.system
         self.compiled, self.effort, self.steps_left = compiled, effort, effort.steps
-        self.p = np.array([0.0 if system.sharp else effort.width, *(values[k] for k in system.parameters)])
+        width = 0.0 if system.sharp else effort.width
+        self.p = np.array([width, width * effort.skew, *(values[k] for k in system.parameters)])
         self.periods = np.zeros(len(system.periods))
         compiled.library.periods(self.p.ctypes.data, self.periods.ctypes.data)
 

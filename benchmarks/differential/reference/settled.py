@@ -48,7 +48,7 @@ def closest_laps(window: Window, returns: np.ndarray, within: float) -> list[int
 
 
 def cycle(window: Window) -> Answer | None:
-    if not window.moving.any() or len(window.flow.periods) > 1:
+    if not window.moving.any() or len(window.periods) > 1:
         return None
     returns = next(window.sections(), np.empty(0))
     if len(returns) < 6:

@@ -27,9 +27,11 @@ class Translator:
     def __init__(self, system: System, known: dict[str, Value]) -> None:
         self.system = system
         self.known = {
-            name: (f"p[{i + 1}]", frozenset[str]()) for i, name in enumerate(system.parameters)
+            name: (f"p[{i + 2}]", frozenset[str]()) for i, name in enumerate(system.parameters)
         } | known
         self.lines: list[str] = []
+        self.assigned: dict[str, str] = {}
+        self.jumps: dict[frozenset[str], int] = {}
         self.conditions: set[str] = set()
         self.functions = {}
         for head, body in system.functions.items():
@@ -40,8 +42,10 @@ class Translator:
         return self.node(parse(text), {})
 
     def assign(self, code: str, *inputs: Value) -> Value:
-        self.lines.append(f"double v{len(self.lines)} = {code};")
-        return f"v{len(self.lines) - 1}", frozenset().union(*(uses for _, uses in inputs))
+        if code not in self.assigned:
+            self.assigned[code] = f"v{len(self.lines)}"
+            self.lines.append(f"double {self.assigned[code]} = {code};")
+        return self.assigned[code], frozenset().union(*(uses for _, uses in inputs))
 
     def name(self, name: str) -> Value:
         if name not in self.known:
@@ -89,7 +93,10 @@ class Translator:
         return value
 
     def width(self, *inputs: Value) -> str:
-        return "p[0]" if any(uses - {"t"} for _, uses in inputs) else "0"
+        """Jumps take the two widths in turn."""
+        if not any(uses - {"t"} for _, uses in inputs):
+            return "0"
+        return f"p[{self.jumps.setdefault(frozenset(code for code, _ in inputs), len(self.jumps) % 2)}]"
 
     def comparison(self, sign: ast.cmpop, a: Value, b: Value) -> str:
         if isinstance(sign, ast.Eq | ast.NotEq):
@@ -128,7 +135,7 @@ def logarithms(system: System) -> list[str]:
 def translate(system: System) -> tuple[str, frozenset[str]]:
     """The source of `rates` and `periods`, and the states (or t) on which any rate depends.
 
-    The coordinates are the states, then the rests. `p` is the width of jumps, then the parameters.
+    The coordinates are the states, then the rests. `p` is two widths of jumps, then the parameters.
     """
     names, logs = [*system.equations, *system.rests], logarithms(system)
     place = {name: f"u[{i}]" for i, name in enumerate(names)}

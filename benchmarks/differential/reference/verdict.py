@@ -16,7 +16,8 @@ USUAL = (Effort(1e-10, 1e-6, 0, 160_000), Effort(1e-9, 1e-5, 1e-7, 120_000))
 # For a cell that the engine disputes. Its errors are about 1e-6, so no basin's border may be that close.
 THOROUGH = (
     Effort(1e-11, 1e-6, 0, 1_000_000),
-    *(Effort(1e-10, 3e-6, shift, 300_000) for shift in (1e-5, -1e-5)),
+    Effort(1e-10, 3e-7, 1e-5, 300_000, skew=30),
+    Effort(1e-10, 1e-5, -1e-5, 300_000, skew=1 / 30),
 )
 AGREEMENT = 2e-4
 

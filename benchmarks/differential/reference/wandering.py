@@ -29,7 +29,7 @@ def fills_curve(window: Window, returns: np.ndarray) -> bool:
 
 def planar(window: Window) -> bool:
     """Whether the motion has too few dimensions to be irregular."""
-    clocks = len(window.flow.periods)
+    clocks = len(window.periods)
     return bool(window.moving.sum() + clocks < 3 and window.turning.sum() + clocks < 2)
 
 
@@ -46,10 +46,9 @@ def stationary(earlier: Window, window: Window) -> bool:
 
 
 def torus(earlier: Window, window: Window) -> Answer | None:
-    flow = window.flow
     if planar(window) or not stationary(earlier, window):
         return None
-    if len(flow.periods) > 1 or any(fills_curve(window, returns) for returns in window.sections()):
+    if len(window.periods) > 1 or any(fills_curve(window, returns) for returns in window.sections()):
         return Answer("quasiperiodic", window.lost)
     return None
 
@@ -66,6 +65,6 @@ def wandering(earlier: Window, window: Window) -> Answer:
     quarters = growth.reshape(4, -1).sum(axis=1)
     if filled and quarters.sum() < 12:
         return filled
-    if quarters.min() > max(8, 0.3 * quarters.max()) and not (filled and len(flow.periods) < 2):
+    if quarters.min() > max(8, 0.3 * quarters.max()) and not (filled and len(window.periods) < 2):
         return Answer("chaotic", window.lost)
     return Answer("unsure", note="neither a torus nor plainly chaotic")

@@ -1,6 +1,7 @@
 """A stretch of a run, with its ranges and its returns to a section."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -32,6 +33,19 @@ class Window:
         self.present = ~self.falling & ~compiled.sinks
         self.moving = self.present & (self.range > 1e-5 * self.size)
 
+    @cached_property
+    def periods(self) -> np.ndarray:
+        """Those of the forcing, unless it acts on lost populations alone."""
+        periods = self.flow.periods
+        if not (len(periods) and self.falling.any()):
+            return periods
+        for row in self.rows[:: max(len(self.rows) // 20, 1)]:
+            times = row[0] + periods.max() * np.linspace(0, 1, 41)
+            rates = np.array([self.flow.rates(np.array([t, *row[1:]])) for t in times])[:, self.present]
+            if (np.ptp(rates, axis=0) > 1e-12 * np.abs(rates).max(axis=0)).any():
+                return periods
+        return periods[:0]
+
     @property
     def lost(self) -> list[str]:
         compiled = self.flow.compiled
@@ -46,8 +60,8 @@ class Window:
 
     def sections(self) -> Iterator[np.ndarray]:
         """The returns to one section after another, the most promising first."""
-        if len(self.flow.periods):
-            period = self.flow.periods[0]
+        if len(self.periods):
+            period = self.periods[0]
             laps = np.arange(self.times[0] // period + 1, self.times[-1] // period)[-MAX_RETURNS:]
             # Pulses tend to begin at phase zero.
             levels = period * (laps + 0.618)
