@@ -13,7 +13,7 @@ from bifsweep.kernels.systems.system import System
 
 @dataclass
 class Findings(Batch):
-    """The fields, all but the last three, are the variables of a result."""
+    """The fields, up to `stiff`, are the variables of a result."""
 
     regime: Ints
     reason: Ints
@@ -39,6 +39,10 @@ class Findings(Batch):
     irregular_steps: Floats
     # Whether the label may hang on the tolerance.
     delicate: Bools
+    # Whether the forcing went with the lost populations, so that the label awaits a run without them; and
+    # the largest of their invasion rates.
+    unforced: Bools
+    invasion: Floats
 
     @classmethod
     def of(
@@ -61,15 +65,18 @@ class Findings(Batch):
             final=final,
             final_time=x[-1].copy() if len(x) > system.states else np.zeros(shape[1]),
             peaks=np.zeros(shape),
-            stiff=np.zeros(shape[1], bool),
-            delicate=np.zeros(shape[1], bool),
+            **{name: np.zeros(shape[1], bool) for name in ("stiff", "delicate", "unforced")},
             **{name: np.full(shape, np.nan) for name in ("minimum", "maximum", "mean", "lowest", "spectrum")},
             **{
                 name: np.full(shape[1], np.nan)
-                for name in ("period", "exponent", "exponent_error", "decided_at")
+                for name in ("period", "exponent", "exponent_error", "decided_at", "invasion")
             },
             **{name: np.zeros(shape[1]) for name in ("locking", "steps", "irregular_steps")},
         )
+
+    def restart(self, system: System, starts: Floats) -> Floats:
+        """A start on each attractor, with every survivor present."""
+        return np.where(self.survives, system.coordinates.kept_present(self.final, starts), self.final)
 
     def set_ranges(self, system: System, low: Floats, high: Floats, mean: Floats, gone: Bools) -> None:
         """States that are `gone` are zero throughout. An angle that turns fully has no mean."""

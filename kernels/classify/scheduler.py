@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bifsweep.kernels.arrays import Floats, Ints
-from bifsweep.kernels.classify import last_check, next_segment, sensitivity
+from bifsweep.kernels.classify import last_check, lost_forcing, next_segment, sensitivity
 from bifsweep.kernels.classify.active_set import ActiveSet
 from bifsweep.kernels.classify.detector import Detector, Effort, Request, Verdict
 from bifsweep.kernels.classify.detectors import (
@@ -123,6 +123,13 @@ def _settle(
         chaotic = sensitivity.is_sensitive(system, runs, findings.take(asked), controls)
         findings.reason[asked[chaotic]] = Reason.CHAOTIC_TRANSIENT
         findings.steps[asked] += runs.steps
+    if len(asked := np.flatnonzero(findings.unforced)):
+        first = findings.take(asked)
+        charged = np.minimum(first.steps, controls.max_steps / 2)
+        restart = first.restart(system, starts[:, asked])
+        second = _settle(system, parameters[:, asked], restart, first.decided_at, controls, charged)
+        second.steps -= charged
+        findings.put(asked, lost_forcing.combined(system, first, second))
     return findings
 
 
@@ -145,7 +152,8 @@ def _round(seen: Observation, active: ActiveSet, findings: Findings) -> ActiveSe
         if not seen.open.any():
             break
     else:
-        wandering = seen.recurrence.irregular & ~seen.recurrence.promising
+        # Returns that close on a doubled cycle jump about too. In a run that has wandered, it may be chance.
+        wandering = seen.recurrence.irregular & (~seen.recurrence.promising | (active.irregular_steps > 0))
         active.irregular_steps = np.where(
             wandering, active.runs.steps + active.segment_steps(), active.irregular_steps
         )

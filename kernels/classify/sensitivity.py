@@ -1,7 +1,7 @@
 """Whether a run settled only after a chaotic transient, so that rounding may have decided where.
 
-The transient is run again with a tangent vector. It is chaotic if that grows, at any time, by more than the
-integration's error can afford. Only runs whose returns were seen to be irregular are tried.
+The transient is run again with a tangent vector. It is chaotic if that grows, over any stretch, by more than
+the integration's error can afford. Only runs whose returns were seen to be irregular are tried.
 """
 
 import numpy as np
@@ -41,6 +41,7 @@ def is_sensitive(system: System, runs: Runs, found: Findings, controls: Controls
         )
         runs.put(going, some)
         tangents.put(going, vectors)
-        growth[going] += renormalisation.growth[0]
+        # Every step adds an error, so earlier shrinking is no credit.
+        growth[going] = np.maximum(growth[going], 0.0) + renormalisation.growth[0]
         going = going[(growth[going] < needed) & (some.steps < steps[going]) & (segment.steps >= block)]
     return growth >= needed

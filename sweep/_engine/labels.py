@@ -25,7 +25,9 @@ def labelled(
     model, times = form.model, np.broadcast_to(t_start, starts.shape[1])
     sinks = model._sinks if len(model._sinks) + len(form.still) < len(starts) else ()
     findings = (_with_sinks if sinks else _label)(form, parameters, starts, controls, times)
-    restart = form.own_states(parameters, findings.final, restart=True)
+    restart = form.own_states(
+        parameters, findings.restart(form.system, form.starts(parameters, starts)), restart=True
+    )
     found, still = form.own_findings(parameters, vars(findings)) | {"restart": restart}, list(form.still)
 
     if controls.method != "rk4":

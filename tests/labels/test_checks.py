@@ -8,6 +8,7 @@ import bifsweep
 from bifsweep._engine.compiled import system_of
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.last_check import passes
+from bifsweep.kernels.classify.scheduler import label
 from bifsweep.kernels.outcomes import Evidence, Reason, Regime
 
 EXCHANGE = {"a": "b - 2*a", "b": "2*a - b"}
@@ -45,7 +46,6 @@ def test_nothing_wanders_in_a_plane_even_if_a_total_makes_it_one(regime):
 
 def test_a_label_beyond_an_edge_that_the_equations_keep_is_withdrawn(monkeypatch):
     model = bifsweep.Model({"x": "1 - x"}, initial={"x": 3})
-    label = bifsweep._engine.labels.label
 
     def mirrored(*arguments):
         found = label(*arguments)
@@ -71,6 +71,18 @@ def test_only_a_run_that_settles_after_chaos_is_marked():
     nudged = run(LORENZ, {"x": 1, "y": 1 + 1e-5, "z": 40}, {"rho": 22.8}, axes={"x": np.linspace(1, 30, 24)})
     changed = np.sign(nudged.final.values[:, 0]) != np.sign(ds.final.values[2, :, 0])
     assert changed.any() and marked[2][changed].all() and not marked[2].all()
+
+
+def test_a_transient_that_stretches_errors_only_after_it_has_shrunk_them_is_marked():
+    equations = {
+        "w": "w*(1 - w - s*(1.09*x + 1.52*y))",
+        "x": "0.609*x*(1 - x - s*(0.44*y + 1.36*z))",
+        "y": "1.53*y*(1 - y - s*(2.239*w + 0.47*z))",
+        "z": "1.27*z*(1 - z - s*(1.21*w + 0.51*x + 0.35*y))",
+    }
+    ds = run(equations, {"w": 0.2775, "x": 0.1047, "y": 0.4745, "z": 0.1689}, {"s": 1.119})
+    # In SciPy's DOP853 at 1e-13 all four persist, and a nudge of the start grows a millionfold on the way.
+    assert ds.survives.all() or ds.regime == Regime.UNDECIDED or ds.reason == Reason.CHAOTIC_TRANSIENT
 
 
 @pytest.mark.parametrize("budget", [3000, 30_000, 100_000])

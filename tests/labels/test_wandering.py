@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from labels.verdicts import LORENZ, ROSSLER, check, polar, run
 
+import bifsweep
 from bifsweep.kernels.outcomes import Regime
 
 ONES = dict.fromkeys("xyz", 1)
@@ -25,6 +26,24 @@ def test_the_spectrum_of_the_lorenz_attractor():
 def test_spectra_of_a_cycle_and_an_equilibrium():
     ds = run(polar("m - s") | {"z": "1 - 7*z"}, ONES, {"m": 1}, axes={"m": [-0.5, 2]}, spectrum=True)
     np.testing.assert_allclose(ds.spectrum, [[-0.5, -0.5, -7], [0, -4, -7]], atol=1e-3)
+
+
+@pytest.mark.parametrize("season", [0.37, 5.0, 2 * np.pi, 3 * np.pi, 83.0])
+@pytest.mark.parametrize("form", ["p", "min(p, 9)"])
+def test_forcing_that_dies_with_a_population_leaves_a_free_cycle(season, form):
+    equations = {
+        "x": "x*(1 - x^2 - y^2) - y + p",
+        "y": "y*(1 - x^2 - y^2) + x",
+        "p": f"{form}*(0.2*sin(2*pi*t/T) + x^2) - 0.6*p",
+    }
+    model = bifsweep.Model(
+        equations, parameters={"T": season}, initial={"x": 0.5, "y": 0, "p": 0.01}, populations=["p"]
+    )
+    ds = bifsweep.sweep(model, {"T": [season]}).isel(T=0)
+    assert ds.regime == Regime.PERIODIC and ds.survives.values.tolist() == [True, True, False]
+    assert ds.period == pytest.approx(2 * np.pi, rel=1e-5) and ds.locking == 0
+    if form == "p":
+        assert ds.exponent == pytest.approx(0.5 - 0.6, abs=0.01)
 
 
 def test_chaotic_transients_get_the_label_that_they_settle_on():
@@ -137,3 +156,14 @@ def test_random_cells_of_the_rossler_map():
     # One draw lies in a window whose chaotic transients last about twice the budget.
     assert missed_windows <= 1
     assert 20 < (ds.regime == Regime.CHAOTIC).sum() < 60
+
+
+def test_a_dip_that_underflows_is_no_loss():
+    equations = {
+        "n": "0.8323*n*(1 - n/3.236) - 1.027*tanh(n/0.3475)*p - 1.753*min(n/0.1381, 1)*q",
+        "p": "0.245*tanh(n/0.3475)*p - 0.1783*p - min(p, 1)*s + 0.3865*p*sin(2*pi*t/12.15)",
+        "q": "0.858*min(n/0.1381, 1)*q - 0.03765*q",
+    }
+    ds = run(equations, {"n": 0.07214, "p": 0.2977, "q": 1.395}, {"s": 0.01})
+    # The prey grows when everything is rare, so it cannot be lost.
+    assert ds.regime == Regime.UNDECIDED or ds.survives.sel(state="n")

@@ -13,6 +13,7 @@ import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Floats, Ints, descending
 from bifsweep.kernels.batch import Batch
+from bifsweep.kernels.classify import lost_forcing
 from bifsweep.kernels.classify.detector import Move, Request, Response, Verdict
 from bifsweep.kernels.classify.detectors import invariant_curve
 from bifsweep.kernels.classify.detectors.resting import ARRIVED
@@ -162,8 +163,10 @@ def _examine(seen: Observation, watched: Ints, memory: Memory) -> Response:
     memory.calm |= calm & ~curves
     memory.slow = np.where(full, wavering & (filled | memory.slow), memory.slow)
     memory.steps, slow = np.maximum(stats.steps, memory.steps), memory.slow & last
+    staying, sinking, drift, faded = _trends(system, runs, stats, memory)
+    unforced = lost_forcing.goes_with(system, runs, stats, sinking | faded, ~forcing.autonomous)
     # Under forcing with unrelated periods, a run that contracts follows the forcing.
-    memory.streak = (memory.streak + 1) * (curves | forcing.quasiperiodic)
+    memory.streak = (memory.streak + 1) * (curves | forcing.quasiperiodic | unforced)
     toroidal = (memory.streak >= _STREAK) & (
         runs.steps >= np.maximum(_EARLIEST * controls.max_steps, memory.wait)
     )
@@ -178,7 +181,10 @@ def _examine(seen: Observation, watched: Ints, memory: Memory) -> Response:
         toroidal | slow,
         last,
         steps,
-        *_trends(system, runs, stats, memory),
+        staying,
+        sinking,
+        drift,
+        faded,
     )
     # A slow population can leave its range by chance, so at the last stage its invasion rate decides.
     case.sinking |= system.per_capita[:, None] & ~case.staying & last
@@ -276,6 +282,9 @@ def _judge(system: System, case: _Case, controls: Controls) -> tuple[Findings, B
     (rate, error), quarter = estimate.rate(growth), BLOCKS // 4
     lasting = sum(growth[-quarter:]) > _LASTING * rate * sum(estimate.duration[-quarter:])
     stretching = (sum(growth) > _STRETCHING) & (rate > _SIGNIFICANT * error)
+    # A state that underflowed to zero cannot come back, but its part of a vector shows that it would.
+    parts = abs(tangents.vectors[0]) * weight
+    sound &= ~(stretching & case.faded[parts.argmax(axis=0), np.arange(len(runs))])
     chaotic = sound & case.last & stretching & lasting
     # Between neighbouring tori of a conservative system, a vector grows like t, which is fast only at first.
     late = sum(growth[quarter:])
@@ -285,8 +294,11 @@ def _judge(system: System, case: _Case, controls: Controls) -> tuple[Findings, B
     gone = sinking | case.faded | stats.absent
     still = (gone | (estimate.high - estimate.low <= ARRIVED * stats.unit))[: system.states].all(axis=0)
     resting = follows & still & ~case.autonomous
+    unforced = lost_forcing.goes_with(
+        system, runs, stats, gone, sound & ~(case.autonomous | chaotic | resting)
+    )
     regime = np.select(
-        [chaotic, resting, follows],
+        [chaotic, resting, follows | unforced],
         [Regime.CHAOTIC, Regime.EQUILIBRIUM, Regime.QUASIPERIODIC],
         Regime.UNDECIDED,
     )
@@ -298,8 +310,9 @@ def _judge(system: System, case: _Case, controls: Controls) -> tuple[Findings, B
         np.minimum(stats.low, estimate.low), np.maximum(stats.high, estimate.high), runs.constants
     )
     found.set_ranges(system, low, high, estimate.mean, gone)
+    found.unforced, found.invasion = unforced, np.fmax.reduce(np.where(sinking, invasion, np.nan))
     # At rest the slowest decay may be that of a vanishing population, which carries no tangent vector.
-    slowest = np.fmax.reduce(np.vstack([rates, np.where(sinking, invasion, np.nan)]))
+    slowest = np.fmax(np.fmax.reduce(rates), found.invasion)
     found.exponent, found.exponent_error = np.where(resting, slowest, rate), np.where(resting, np.nan, error)
     if controls.spectrum:
         others = np.where(sinking, invasion, np.nan), np.where(case.autonomous, 0.0, np.nan)

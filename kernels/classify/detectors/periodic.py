@@ -12,6 +12,7 @@ import numpy as np
 
 from bifsweep.kernels.arrays import Bools, Complex, Floats, Ints, rank, wrap
 from bifsweep.kernels.batch import Batch
+from bifsweep.kernels.classify import lost_forcing
 from bifsweep.kernels.classify.detector import Response, Verdict
 from bifsweep.kernels.classify.findings import Findings
 from bifsweep.kernels.classify.observation import Observation
@@ -202,6 +203,8 @@ def _describe(
     )
     found.regime[still], found.period[still] = Regime.EQUILIBRIUM, np.nan
     found.locking[still] = found.peaks[:, still] = 0.0
+    found.unforced = lost_forcing.goes_with(system, runs, stats, gone, found.locking > 0)
+    found.invasion = found.exponent.copy()
     return found, _is_sound(system, orbits, cycle, stats)
 
 
