@@ -167,3 +167,16 @@ def test_a_dip_that_underflows_is_no_loss():
     ds = run(equations, {"n": 0.07214, "p": 0.2977, "q": 1.395}, {"s": 0.01})
     # The prey grows when everything is rare, so it cannot be lost.
     assert ds.regime == Regime.UNDECIDED or ds.survives.sel(state="n")
+
+
+@pytest.mark.parametrize("form", ["p", "min(p, 9)"])
+def test_a_crash_that_stops_short_of_the_allee_threshold_is_no_extinction(form):
+    equations = {
+        "n": "0.6099*n*(1 - n/0.9485)*(n - 0.002307) - 4.183*tanh(n/0.8709)*p",
+        "p": f"{form}*(2.4977*tanh(n/0.8709) - d + 0.07634*sin(2*pi*t/7.652))",
+    }
+    # In DOP853 runs to t = 30,000, the prey stays above 0.0042.
+    axes = {"d": 0.5616 + 1e-7 * np.arange(48)}
+    ds = run(equations, {"n": 0.3, "p": 0.1}, {"d": 0.5616}, axes=axes, max_steps=100_000)
+    assert (ds.lowest.sel(state="n") > 0.004).all()
+    assert not (ds.regime == Regime.EXTINCTION).any()

@@ -45,8 +45,11 @@ _FEWEST_COLUMNS, _MOST_DOUBLINGS, _WORTH = 6, 12, 4
 _TRIVIAL = 0.05
 # The multiplier of a conserved quantity comes out this near to 1.
 _CONSERVED = 30 * NEUTRAL
-# A vanishing population must fall beside the run by this share of its fall on the cycle.
-_DECLINE = 0.5
+# A vanishing population must fall beside the run by this share of its fall on the cycle. So must the reverse
+# hold, while another one that vanishes has over the second share of its peak.
+_DECLINE, _FELT = 0.5, 1e-6
+# The least share of an additive state that can be told to be left after a period.
+_LEAST_LEFT = 1e-6
 # Shooting can also close an orbit by shrinking it onto an equilibrium, or by leaping to a far wider cycle. So
 # the cycle's range must lie between these multiples of the run's.
 _NARROWEST, _WIDEST = 0.05, 1.5
@@ -131,7 +134,7 @@ def _shoot_at(seen: Observation, tried: Ints, columns: int) -> tuple[Verdict | N
         multipliers[conserved] = 0.0
         if shots.totals.any():
             conserved |= rank(np.where(conserved, np.inf, abs(multipliers))) < shots.totals
-        drawn = np.flatnonzero(_draws_in(system, shots, multipliers))
+        drawn = np.flatnonzero(_draws_in(shots, multipliers) & _decline(system, shots, stats.take(which)))
         which, shots = which[drawn], shots.take(drawn)
         found, sound = _describe(
             system, shots, stats.take(which), multipliers[:, drawn], conserved[:, drawn], controls
@@ -148,7 +151,7 @@ def _shoot_at(seen: Observation, tried: Ints, columns: int) -> tuple[Verdict | N
     return verdict, steps - seen.runs.steps[tried]
 
 
-def _draws_in(system: System, shots: Shots, multipliers: Complex) -> Bools:
+def _draws_in(shots: Shots, multipliers: Complex) -> Bools:
     orbits = shots.orbits
     weight = np.where(orbits.live, 1 / orbits.scale, 0.0)
     distance = (abs(shots.start - orbits.runs.y) * weight).max(axis=0)
@@ -158,9 +161,21 @@ def _draws_in(system: System, shots: Shots, multipliers: Complex) -> Bools:
     magnified = (abs(1 - multipliers) / room).max(axis=0, initial=1.0)
     steady = abs(shots.trace - shots.first_trace) < 2 * _NONLINEAR * room.min(axis=0, initial=1.0)
     linear = steady & (miss * magnified < _NONLINEAR * distance)
-    declining = ~orbits.invaders(system) | (shots.first_change < _DECLINE * shots.change)
     caught = (distance < _ON_THE_CYCLE) | (linear & ~shots.neutral & (distance < _FARTHEST))
-    return (room > NEUTRAL).all(axis=0) & declining.all(axis=0) & caught
+    return (room > NEUTRAL).all(axis=0) & caught
+
+
+def _decline(system: System, shots: Shots, stats: Statistics) -> Bools:
+    """Whether the vanishing populations fall beside the run as they do on the cycle."""
+    gone, invaders = shots.orbits.gone, shots.orbits.invaders(system)
+    beside, on = (
+        np.where(invaders, change, np.log(np.maximum(1 + change / y, _LEAST_LEFT)))
+        for change, y in ((shots.first_change, shots.start), (shots.change, shots.orbits.runs.y))
+    )
+    # One that falls far faster may be the prey of another, and recover once that has gone.
+    felt = gone & (stats.size > _FELT * stats.peak)
+    hunted = gone & (on < 0) & (_DECLINE * beside < on) & (felt.sum(axis=0) > felt)
+    return ~(hunted | invaders & ~(beside < _DECLINE * on)).any(axis=0)
 
 
 def _describe(
