@@ -10,6 +10,7 @@ import operator
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from functools import partial
 from math import prod
 from pathlib import Path
 
@@ -53,21 +54,30 @@ def driver_seconds(plan: Plan, shape: tuple[int, ...]) -> float:
         return (time.process_time() - began) / count
 
 
+def timed_in_turn(plan: Plan, tilings: Sequence[tuple[Store, tuple[int, ...]]]) -> list[list[float]]:
+    """The time of each tile. The tilings advance together, so that a drifting machine slows them alike."""
+    jobs, work = [Job.of(plan.recipe, store) for store, _ in tilings], []
+    for i, (_, shape) in enumerate(tilings):
+        order = scattered(prod(plan.tile_counts(shape)))
+        work += [((done + 0.5) / len(order), i, plan.tile(shape, k)) for done, k in enumerate(order)]
+    times: list[list[float]] = [[] for _ in tilings]
+    for _, i, tile in sorted(work, key=operator.itemgetter(0)):
+        times[i].append(seconds(partial(jobs[i].finish, tile)))
+    return times
+
+
 def workstation(folder: Path, size: float) -> Iterator[Figure]:
     axes, location = lemur_axes(side_for(1e6 * size)), Location.of(folder / "many.zarr")
     bifsweep.sweep("lemur_web", lemur_axes(150), store=folder / "warm.zarr", workers=1)
-    alone = seconds(lambda: bifsweep.sweep("lemur_web", axes, store=folder / "one.zarr", workers=1))
 
     began = time.perf_counter()
     plan = make_plan("lemur_web", axes)
     store = Store.create(location, plan, shape := choose_tile_shape(plan, workers=CORES))
-    before, job, count = (
-        time.perf_counter() - began,
-        Job.of(plan.recipe, store),
-        prod(plan.tile_counts(shape)),
-    )
-    tasks = [seconds(lambda k=k: job.finish(plan.tile(shape, k))) for k in scattered(count)]
+    before = time.perf_counter() - began
+    single = Store.create(Location.of(folder / "one.zarr"), plan, large := choose_tile_shape(plan))
+    tasks, own = timed_in_turn(plan, [(store, shape), (single, large)])
     after = seconds(store.finished) + seconds(lambda: open_result(folder / "many.zarr"))
+    alone, count = sum(own) + after, len(tasks)
     serial = driver_seconds(plan, shape)
 
     total = replay(tasks, serial) + after
